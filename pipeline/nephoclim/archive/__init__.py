@@ -1,0 +1,1 @@
+"""The Zarr archives: schema, time axis, ledger and lock."""

@@ -1,0 +1,1 @@
+"""The lazy xarray and dask products."""

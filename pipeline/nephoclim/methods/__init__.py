@@ -1,0 +1,1 @@
+"""The science, on plain arrays: no dask, xarray or files."""

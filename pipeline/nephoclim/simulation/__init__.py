@@ -1,0 +1,1 @@
+"""A simulated sky with a known truth."""

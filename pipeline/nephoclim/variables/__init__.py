@@ -1,0 +1,1 @@
+"""Every variable's name, meaning and packing, each defined once."""

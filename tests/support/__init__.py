@@ -1,0 +1,1 @@
+"""Builders and independent calculations that tests share."""
