@@ -1,0 +1,55 @@
+"""What every reader hands to ``ingest``: one scene, found but not yet decoded."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nephoclim.errors import InputError
+from nephoclim.grid import Grid
+from nephoclim.scene import Scene
+
+#: Held from opening an HDF5 or NetCDF file until closing it. Neither C library is safe in threads.
+HDF5_LOCK = threading.RLock()
+
+
+class ForeignFileError(InputError):
+    """The file holds no imagery. In a folder it is passed over; named outright, it is a failure."""
+
+
+class SceneSource(ABC):
+    """One scene. It is small and picklable, and holds no open file."""
+
+    #: In its standard spelling.
+    platform: str
+    #: The nominal start, in whole seconds. It is the same for each channel, whichever of them have arrived.
+    time: np.datetime64
+    #: For messages, and without secrets.
+    name: str
+    #: For each channel that the scene has, a text that changes when its files do.
+    signatures: Mapping[str, str]
+    #: The producer's creation stamp of each channel, where there is one. Of two, the greater is the correction.
+    revisions: Mapping[str, str] = MappingProxyType({})
+    #: Input in the scene layout keeps its cells.
+    own_grid: Grid | None = None
+    simulated: bool = False
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(self.signatures)
+
+    @abstractmethod
+    def default_grid(self, resolution: float | None = None) -> Grid:
+        """A grid over what the scene covers."""
+
+    def surface(self, grid: Grid) -> dict[str, NDArray[Any]]:
+        """The source's own ``surface_class`` and ``elevation``, where it has them."""
+        return {}
+
+    @abstractmethod
+    def read(self, grid: Grid) -> Scene:
+        """Decode the scene onto the grid. A damaged file, or a grid that the scene misses, is an InputError."""
