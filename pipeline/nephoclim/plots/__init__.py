@@ -1,1 +1,6 @@
-"""Figures."""
+"""Figures. Each function takes xarray objects and returns a matplotlib ``Figure``, which ``save`` writes."""
+
+import lazy_loader
+
+# __init__.pyi lists the public names. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
