@@ -1,0 +1,94 @@
+"""The scene archive's index: what each slot holds, in one small object a month."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from nephoclim.archive.store import NOTES, DamageError, Store
+
+#: For each month that has a record, a digest of its images.
+MONTHS = f"{NOTES}/months.json"
+
+
+class Stored(NamedTuple):
+    """One channel of a slot."""
+
+    #: A digest of the packed values.
+    content: str
+    #: See ``chunks.Array``.
+    stamp: int
+    #: A digest of the signature of the file that it came from. Empty once ``verify`` has found it damaged.
+    source: str
+    revision: str
+
+
+@dataclass(frozen=True)
+class Slot:
+    """The record of one slot. It holds an image if it has channels and none of them is damaged."""
+
+    #: The scene's own time, in seconds since 1970.
+    time: int = 0
+    channels: Mapping[str, Stored] = field(default_factory=dict)
+    #: Its entries of ``PER_IMAGE``, and ``rows``: a digest of its observation times.
+    details: Mapping[str, Any] = field(default_factory=dict)
+    #: Digests of the signatures of sources that proved to be all missing, so that they are not decoded again.
+    empty: tuple[str, ...] = ()
+
+    @classmethod
+    def from_json(cls, record: Mapping[str, Any]) -> Self:
+        channels = {name: Stored(*stored) for name, stored in record["channels"].items()}
+        return cls(record["time"], channels, record["details"], tuple(record["empty"]))
+
+    @property
+    def is_damaged(self) -> bool:
+        return not all(stored.source for stored in self.channels.values())
+
+    @property
+    def is_filled(self) -> bool:
+        return bool(self.channels) and not self.is_damaged
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes when the image's values do, and not when the same values come from another file."""
+        return digest([{name: stored.content for name, stored in self.channels.items()}, self.details])
+
+
+Month = dict[np.datetime64, Slot]
+
+
+def digest(value: Any) -> str:
+    """Sixty-four bits that stand for an array's bytes, or for anything that JSON can hold."""
+    data = np.ascontiguousarray(value).data if isinstance(value, np.ndarray) else json.dumps(value, sort_keys=True)
+    return hashlib.sha256(data.encode() if isinstance(data, str) else data).hexdigest()[:16]
+
+
+def month_name(time: np.datetime64) -> str:
+    return str(time.astype("M8[M]"))
+
+
+def month_key(month: str) -> str:
+    return f"{NOTES}/index/{month}.json"
+
+
+def month_json(slots: Month) -> dict[str, Any]:
+    records = {str(time): vars(slot) for time, slot in slots.items()}
+    return {"slots": records, "checksum": digest(records)}
+
+
+def month_digest(slots: Month) -> str:
+    """Empty for a month with no image."""
+    fingerprints = {str(time): slot.fingerprint for time, slot in slots.items() if slot.is_filled}
+    return digest(fingerprints) if fingerprints else ""
+
+
+def read_month(store: Store, month: str) -> Month:
+    """The records of a month that is known to have some, in order of time."""
+    key = month_key(month)
+    stored = store.read_json(key)
+    if not isinstance(stored, dict) or stored.get("checksum") != digest(stored.get("slots")):
+        raise DamageError(store.name, key, "is absent" if stored is None else "fails its checksum")
+    return {np.datetime64(time, "s"): Slot.from_json(record) for time, record in sorted(stored["slots"].items())}
