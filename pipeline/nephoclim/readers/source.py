@@ -21,6 +21,10 @@ class ForeignFileError(InputError):
     """The file holds no imagery. In a folder it is passed over; named outright, it is a failure."""
 
 
+class OutsideBoxError(InputError):
+    """The scene is sound, but shows none of the grid: a sector that has moved, or the other half of the disk."""
+
+
 class SceneSource(ABC):
     """One scene. It is small and picklable, and holds no open file."""
 

@@ -1,0 +1,52 @@
+"""Which of an imager's bands serves each channel, read from ``data/bands.toml``."""
+
+import tomllib
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from nephoclim.errors import InputError, suggestion
+from nephoclim.sensors import find_sensor
+from nephoclim.variables.scenes import CHANNELS
+
+
+@cache
+def _entry(platform: str) -> dict[str, Any]:
+    entries = tomllib.loads((files("nephoclim") / "data" / "bands.toml").read_text("utf-8"))
+    sensor = find_sensor(platform)
+    return entries.get(sensor.platform) or entries.get(sensor.imager) or entries["other"]
+
+
+def standard_choices(channels: Mapping[str, str] | None) -> dict[str, str]:
+    """The user's choice of bands, under the channels' own spelling."""
+    choices = {}
+    for typed, band in (channels or {}).items():
+        channel = typed.strip().lower().replace("ir3", "wv")
+        if channel not in CHANNELS:
+            raise InputError(f"{typed!r} is not a channel. {suggestion(typed, CHANNELS)}")
+        choices[channel] = str(band).strip()
+    return choices
+
+
+def wanted_bands(platform: str, channels: Mapping[str, str] | None = None) -> dict[str, str]:
+    """The band for each channel, such as ``{"vis": "C02", ...}``, after the user's own choices."""
+    entry = _entry(platform)
+    wanted = dict(entry["channels"])
+    for channel, band in standard_choices(channels).items():
+        kind = "solar" if channel == "vis" else "thermal"
+        if band.upper() not in entry[kind]:
+            raise InputError(
+                f"{channel} needs a {kind} band of {platform}, and {band!r} is not one. "
+                f"Choose from: {', '.join(entry[kind])}."
+            )
+        wanted[channel] = band.upper()
+    return wanted
+
+
+def all_bands(platform: str) -> tuple[str, ...]:
+    return (*_entry(platform)["solar"], *_entry(platform)["thermal"])
+
+
+def is_solar(platform: str, band: str) -> bool:
+    return band in _entry(platform)["solar"]
