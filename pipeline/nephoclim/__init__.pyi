@@ -4,12 +4,12 @@ from .graphs.amounts import cloud_amounts as cloud_amounts
 from .graphs.analysis import analyse as analyse
 from .graphs.clear_sky import monthly_clear_sky as monthly_clear_sky
 from .graphs.clear_sky import ten_day_clear_sky as ten_day_clear_sky
-from .graphs.climatology import climatology as climatology
-from .graphs.comparison import compare as compare
 from .graphs.profile import brightness_temperature_profile as brightness_temperature_profile
 from .graphs.radius import radius_from_reflectance as radius_from_reflectance
 from .graphs.shadows import find_shadows as find_shadows
 from .graphs.winds import track_winds as track_winds
+from .jobs.climatology import climatology as climatology
+from .jobs.compare import compare as compare
 from .jobs.export import export as export
 from .jobs.ingest import ingest as ingest
 from .jobs.opening import open_scenes as open_scenes

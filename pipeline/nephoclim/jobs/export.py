@@ -1,0 +1,116 @@
+"""``nephoclim.export``: a selection as CF NetCDF or GeoTIFF, or regional series as CSV."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import xarray as xr
+
+from nephoclim.errors import InputError
+from nephoclim.files import Location, StorageOptions, redact
+from nephoclim.graphs.regions import Box, Regions, crop, named_boxes
+from nephoclim.graphs.selection import select_period, variable_names, with_dimensions
+from nephoclim.jobs.groups import Products, products_group
+from nephoclim.times import TimeLike
+
+FORMATS = {".nc": "netcdf", ".nc4": "netcdf", ".tif": "geotiff", ".tiff": "geotiff", ".csv": "csv"}
+
+
+def export(
+    products: Products,
+    to: Location,
+    *,
+    group: str = "clouds",
+    variable: str | Iterable[str] | None = None,
+    start: TimeLike | None = None,
+    end: TimeLike | None = None,
+    time: TimeLike | None = None,
+    bbox: Box | None = None,
+    region: Regions | None = None,
+    storage_options: StorageOptions = None,
+) -> Path:
+    """Write a selection to a local file, a piece at a time. The file appears whole or not at all.
+
+    Args:
+        products: A products archive (its path or its tree), or a dataset such as a climatology or compared pairs.
+        to: Ends in .nc (CF NetCDF), .tif (GeoTIFF) or .csv (area-weighted regional means, or a row a pair).
+        group: The group of an archive.
+        variable: One or several names. The default is all that the format can hold.
+        start, end: The period. ``time`` is short for the same start and end: an image, a day or a month.
+        bbox: West, south, east and north.
+        region: Names of the built-in regions, or a mapping from names to boxes. Only CSV takes more than one box.
+        storage_options: For fsspec, if the archive is remote.
+    """
+    target = check_target(to, [products] if isinstance(products, str | os.PathLike) else _sources(products))
+    kind, boxes = FORMATS[target.suffix.lower()], named_boxes(region, bbox)
+    if time is not None and (start, end) != (None, None):
+        raise InputError("A time was given as well as a start or an end. Give one or the other.")
+    if len(boxes) > 1 and kind != "csv":
+        raise InputError(f"{to} can hold one box, not {len(boxes)}. Export each by itself, or write CSV.")
+    dataset = products_group(products, group, storage_options)
+    is_map = kind == "geotiff" or bool(boxes) or "lat" in dataset.dims or "lon" in dataset.dims
+    dataset = _variables(with_dimensions(dataset, ("lat", "lon") if is_map else ()), variable, kind)
+    dataset = select_period(dataset, *((start, end) if time is None else (time, time)))
+    with _replacing(target) as partial:
+        _write(kind, dataset, boxes, partial)
+    return target
+
+
+def _write(kind: str, dataset: xr.Dataset, boxes: dict[str, Box], path: Path) -> None:
+    from nephoclim.jobs.exporting import geotiff, netcdf, series
+
+    if kind == "csv":
+        series.write_series(dataset, boxes, path)
+    else:
+        write = netcdf.write_netcdf if kind == "netcdf" else geotiff.write_geotiff
+        write(crop(dataset, *boxes.values()) if boxes else dataset, path)
+
+
+def _variables(dataset: xr.Dataset, wanted: str | Iterable[str] | None, kind: str) -> xr.Dataset:
+    names = variable_names(dataset, wanted or map(str, dataset.data_vars))
+    if kind != "netcdf" and "lat" in dataset.dims:
+        maps = [name for name in names if {"lat", "lon"} <= set(dataset[name].dims)]
+        if wanted and maps != names:
+            raise InputError(f"{min({*names} - {*maps})} is not a map. Export it as NetCDF.")
+        names = [name for name in maps if wanted or "flag_masks" not in dataset[name].attrs]
+        dataset = dataset.drop_vars("observation_time", errors="ignore")
+    if not names or 0 in dataset.sizes.values():
+        raise InputError("The selection holds nothing to export. Check the variables, the period and the box.")
+    return dataset[names]
+
+
+def _sources(products: xr.Dataset | xr.DataTree) -> list[str]:
+    """The files that xarray opened the data from."""
+    parts = (products, *getattr(products, "variables", {}).values())
+    return [source for part in parts if (source := getattr(part, "encoding", {}).get("source"))]
+
+
+def check_target(to: Location, inputs: Iterable[Location]) -> Path:
+    """The path, if an export may be written there. Call it before any slow work."""
+    target = Path(to).expanduser()
+    if "://" in os.fspath(to):
+        raise InputError(f"{redact(to)} is a URL. Export to a local file, and copy that.")
+    if target.suffix.lower() not in FORMATS or target.is_dir():
+        raise InputError(f"{to} is not the name of an export. Give a file that ends in .nc, .tif or .csv.")
+    local = (Path(each).expanduser() for each in inputs if "://" not in os.fspath(each))
+    if target.exists() and any(path.exists() and path.samefile(target) for path in local):
+        raise InputError(f"{to} is one of the inputs, and would be lost. Give another name.")
+    if any((folder / "zarr.json").exists() for folder in target.resolve().parents):
+        raise InputError(f"{to} is inside an archive. Give a path outside it.")
+    return target
+
+
+@contextmanager
+def _replacing(target: Path) -> Iterator[Path]:
+    partial = target.with_name(f".{target.name[:40]}.{os.getpid()}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial.touch()
+    except OSError as error:
+        raise InputError(f"{target} cannot be written: {error.strerror}. Choose another folder.") from error
+    try:
+        yield partial
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)

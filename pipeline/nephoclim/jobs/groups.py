@@ -1,0 +1,31 @@
+"""One group of products, however they were given: as a path, as a tree, or as a dataset already."""
+
+import os
+
+import xarray as xr
+
+from nephoclim.errors import InputError, suggestion
+from nephoclim.files import Location, StorageOptions
+from nephoclim.graphs.selection import provenance
+
+Products = Location | xr.DataTree | xr.Dataset
+
+
+def products_group(products: Products, group: str, storage_options: StorageOptions = None) -> xr.Dataset:
+    """The group, with the root's platform, method and label. A dataset, or a node with no others, stands for itself."""
+    if isinstance(products, str | os.PathLike):
+        from nephoclim.jobs.products import open_products
+
+        products = open_products(products, storage_options=storage_options)
+    if isinstance(products, xr.DataArray):
+        return products.to_dataset(name=products.name or "value").assign_attrs(provenance(products))
+    if isinstance(products, xr.Dataset):
+        return products
+    if not isinstance(products, xr.DataTree):
+        raise InputError(f"A {type(products).__name__} is not products. Give a path, a DataTree or a Dataset.")
+    groups = {node.relative_to(products): node for node in products.leaves}
+    node = products if products.is_leaf else groups.get(group.strip("/").casefold())
+    if node is None:
+        raise InputError(f"The products have no group {group!r}. {suggestion(group, groups)}")
+    dataset = node.to_dataset()
+    return dataset.assign_attrs(provenance(products.root) | dataset.attrs)

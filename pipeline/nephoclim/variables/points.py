@@ -1,0 +1,15 @@
+"""What lists of points share: winds and heights from shadows."""
+
+from nephoclim.variables.definition import Variable
+
+POINT_AXES = {
+    "time": {"standard_name": "time", "long_name": "time at which the point was scanned"},
+    "lat": {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"},
+    "lon": {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"},
+    "image_time": {"long_name": "time of the image in the scenes"},
+}
+
+
+def measure(name: str, long_name: str, units: str, standard_name: str | None = None) -> Variable:
+    """Points are few, so their values are stored unpacked, with NaN for missing."""
+    return Variable(name, long_name, "float32", 0, units, standard_name, masked=False)
