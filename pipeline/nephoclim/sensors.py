@@ -33,6 +33,17 @@ class SolarBand:
     limits_um: tuple[float, float]
 
 
+class ClearSignature(NamedTuple):
+    """What an imager's channels show over a clear surface at night. ``data/imagers.toml`` explains each."""
+
+    dry_difference: float
+    limb_difference: float
+    moist_difference: float
+    difference_spread: float
+    ir4_noise: float
+    split_window_spread: float
+
+
 @dataclass(frozen=True)
 class Sensor:
     """One imager on one satellite."""
@@ -46,6 +57,10 @@ class Sensor:
     ir1_um: float
     #: None where the band cannot give a radius.
     ir4: SolarBand | None
+
+    @property
+    def clear_signature(self) -> ClearSignature:
+        return ClearSignature(**_read("imagers.toml")[self.imager])
 
     def longitude(self, time: np.datetime64) -> float:
         """The nominal position. A file's own is better."""
@@ -70,11 +85,15 @@ def _sensor(platform: str, entry: dict[str, Any]) -> Sensor:
 
 
 @cache
+def _read(name: str) -> dict[str, Any]:
+    return tomllib.loads((files("nephoclim") / "data" / name).read_text("utf-8"))
+
+
+@cache
 def _by_name() -> dict[str, Sensor]:
-    entries = tomllib.loads((files("nephoclim") / "data" / "sensors.toml").read_text("utf-8"))
     return {
         _folded(name): _sensor(platform, entry)
-        for platform, entry in entries.items()
+        for platform, entry in _read("sensors.toml").items()
         for name in (platform, *entry.get("aliases", ()))
     }
 

@@ -5,6 +5,7 @@ from os import PathLike
 from typing import Any, Literal, get_args
 
 from nephoclim.errors import InputError, suggestion
+from nephoclim.settings.improved import ImprovedSettings
 from nephoclim.settings.published import (
     AtmosphereSettings,
     CellSettings,
@@ -14,9 +15,8 @@ from nephoclim.settings.published import (
     SnowSettings,
     TypeSettings,
 )
-from nephoclim.settings.radius import RadiusSettings
+from nephoclim.settings.radius import MicrophysicsSettings, RadiusSettings
 from nephoclim.settings.section import Section
-from nephoclim.text import read_toml
 
 Method = Literal["improved", "published"]
 
@@ -31,23 +31,15 @@ class Settings(Section):
     types: TypeSettings = TypeSettings()
     height: HeightSettings = HeightSettings()
     radius: RadiusSettings = RadiusSettings()
+    improved: ImprovedSettings = ImprovedSettings()
+    microphysics: MicrophysicsSettings = MicrophysicsSettings()
     cells: CellSettings = CellSettings()
 
 
 SettingsLike = Settings | Mapping[str, Any] | str | PathLike[str] | None
 
 
-def as_settings(settings: SettingsLike) -> Settings:
-    """Settings from a TOML file's path, a nested mapping, or nothing for the defaults."""
-    if isinstance(settings, Settings):
-        return settings
-    if settings is None or isinstance(settings, Mapping):
-        return Settings(**(settings or {}))
-    values = read_toml(settings)
-    try:
-        return Settings(**values)
-    except InputError as error:
-        raise InputError(f"{settings}: {error}") from None
+as_settings = Settings.load
 
 
 def as_method(method: str) -> Method:

@@ -3,12 +3,14 @@
 import sys
 from collections import namedtuple
 from collections.abc import Mapping
+from os import PathLike
 from typing import Any, Self, cast
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from nephoclim.errors import InputError, suggestion
+from nephoclim.text import read_toml
 
 
 def setting(default: Any, description: str, **bounds: Any) -> Any:
@@ -59,6 +61,21 @@ class Section(BaseModel):
             if key in type(table).model_fields:
                 return f"It belongs under [{name}]."
         return suggestion(key, cls.model_fields)
+
+    @classmethod
+    def load(cls, source: "Self | Mapping[str, Any] | str | PathLike[str] | None") -> Self:
+        """From the path of a TOML file, a nested mapping, or nothing for the defaults."""
+        if isinstance(source, cls):
+            return source
+        if source is None or isinstance(source, Mapping):
+            return cls(**(source or {}))
+        if not isinstance(source, str | PathLike):
+            raise InputError(f"{type(source).__name__} is not {cls.__name__}. Give that, a dict or a TOML file's path.")
+        values = read_toml(source)
+        try:
+            return cls(**values)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
 
     def limits(self) -> Self:
         """The numbers and switches as a named tuple of float32, under the same names: the form that kernels take."""

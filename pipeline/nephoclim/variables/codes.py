@@ -59,6 +59,7 @@ class Fired(IntEnum):
     NIGHT_CIRRUS = 1 << 18
     SPLIT_WINDOW_CIRRUS = 1 << 19
     REFLECTS_37 = 1 << 20
+    MIDDLE_EDGE = 1 << 21
     NOT_PROCESSED = 1 << 30
 
 

@@ -1,0 +1,168 @@
+"""The cloud top (Izumi & Saitou 3.3)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nephoclim.compiled import kernel
+from nephoclim.methods.cloud_type import HIGH, type_from
+from nephoclim.methods.detection import bit, is_cloudy
+from nephoclim.methods.inputs import Bits, CloudTop, Field
+from nephoclim.methods.interpolation import Placement, at_pixels, blend, blend_rows, layer_at, on_level
+from nephoclim.methods.profile import Profile
+from nephoclim.methods.windows import window_of
+from nephoclim.settings.published import HeightSettings
+from nephoclim.variables.codes import CloudType, Fired, Quality
+
+#: A shift of the surface temperature is whole at the first pressure, and has faded out at the second (hPa).
+_SHIFT_FADES = (1000.0, 600.0)
+
+Place = tuple[int, float]
+
+
+class Ground(NamedTuple):
+    """Where each pixel's profile starts."""
+
+    elevation: Field
+    ir1: Field
+    #: How much warmer the air near the ground is than the model's.
+    shift: Field
+
+
+class Columns(NamedTuple):
+    """The model's columns along one row of pixels, and each level's share in the ground's shift."""
+
+    brightness: Field
+    height: Field
+    shift_share: Field
+
+
+@kernel
+def intercept(warm_ir1: float, warm_wv: float, cold_ir1: float, cold_wv: float, limits: HeightSettings) -> float:
+    """The temperature at which the line through two cells has ``ir1`` equal to ``wv``: that of an opaque top."""
+    slope = min(limits.steepest_intercept, (warm_wv - cold_wv) / (warm_ir1 - cold_ir1))
+    return (cold_wv - slope * cold_ir1) / (np.float32(1) - slope)
+
+
+@kernel
+def top_temperature(tests: Bits, quality: Bits, ir1: Field, wv: Field, half: int, limits: HeightSettings) -> Field:
+    """``ir1``, but for thin high cloud the intercept of its window's warmest and coldest upper cloud."""
+    temperature, upper_ir1 = np.empty_like(ir1), np.empty_like(ir1)
+    for row in range(ir1.shape[0]):
+        for column in range(ir1.shape[1]):
+            cell = row, column
+            temperature[cell] = ir1[cell] if is_cloudy(tests[cell]) else np.float32(np.nan)
+            upper_ir1[cell] = ir1[cell] if (tests[cell] & HIGH != 0) & (not np.isnan(wv[cell])) else np.float32(np.nan)
+    for row in range(ir1.shape[0]):
+        for column in range(ir1.shape[1]):
+            cell = row, column
+            if not (tests[cell] & Fired.I.value and type_from(tests[cell]) == CloudType.HIGH.value):
+                continue
+            warm_ir1, cold_ir1, warm_wv, cold_wv = np.float32(-np.inf), np.float32(np.inf), wv[cell], wv[cell]
+            rows, columns = window_of(ir1, row, column, half)
+            for other_row in rows:
+                for other_column in columns:
+                    other = np.uint32(other_row), np.uint32(other_column)
+                    its_ir1, its_wv = upper_ir1[other], wv[other]
+                    warm_ir1, warm_wv = (its_ir1, its_wv) if its_ir1 > warm_ir1 else (warm_ir1, warm_wv)
+                    cold_ir1, cold_wv = (its_ir1, its_wv) if its_ir1 < cold_ir1 else (cold_ir1, cold_wv)
+            if warm_ir1 > cold_ir1:
+                temperature[cell] = min(ir1[cell], intercept(warm_ir1, warm_wv, cold_ir1, cold_wv, limits))
+                quality[cell] |= bit(temperature[cell] < ir1[cell], Quality.INTERCEPT_HEIGHT)
+    return temperature
+
+
+@kernel
+def _seen_at(columns: Columns, place: Place, shift: float, level: int) -> float:
+    return on_level(columns.brightness, place, level) + shift * columns.shift_share[np.uint32(level)]
+
+
+@kernel
+def lowest_crossing(
+    temperature: float, elevation: float, ground_ir1: float, shift: float, columns: Columns, place: Place
+) -> tuple[float, int]:
+    """The first height at which the profile is that cold, and a level under it. Infinite if it never is."""
+    if temperature >= ground_ir1:
+        return elevation, 0
+    levels = columns.shift_share.size
+    first = 0
+    while first < levels and on_level(columns.height, place, first) <= elevation:
+        first += 1
+    below = ground_ir1
+    for level in range(first, levels):
+        above = _seen_at(columns, place, shift, level)
+        if above <= temperature:
+            base = elevation if level == first else on_level(columns.height, place, level - 1)
+            share = (below - temperature) / (below - above)
+            return blend(base, on_level(columns.height, place, level), share), level - 1
+        below = above
+    return np.float32(np.inf), 0
+
+
+@kernel
+def overshoot(temperature: float, tropopause: float, columns: Columns, place: Place, limits: HeightSettings) -> float:
+    """A top colder than the tropopause has gone on cooling as it rose."""
+    level, share = layer_at(columns.height, place, tropopause, 0)
+    coldest = blend(on_level(columns.brightness, place, level), on_level(columns.brightness, place, level + 1), share)
+    rise = (coldest - temperature) / limits.overshoot_lapse_rate * np.float32(1000)
+    return tropopause + min(max(rise, np.float32(0)), limits.highest_overshoot)
+
+
+@kernel
+def _heights(
+    temperature: Field,
+    ceiling: Field,
+    quality: Bits,
+    ground: Ground,
+    profile: Profile,
+    tropopause: Field,
+    shift_share: Field,
+    placement: Placement,
+    limits: HeightSettings,
+) -> tuple[Field, Field]:
+    rows, (node, weight) = placement
+    elevation, ground_ir1, shift = ground
+    level_log_pressure = profile.log_pressure
+    columns = Columns(np.empty_like(profile.brightness[0]), np.empty_like(profile.height[0]), shift_share)
+    height, log_pressure = np.full_like(temperature, np.nan), np.full_like(temperature, np.nan)
+    for row in range(temperature.shape[0]):
+        blend_rows(profile.brightness, rows, row, columns.brightness)
+        blend_rows(profile.height, rows, row, columns.height)
+        for column in range(temperature.shape[1]):
+            cell, place = (row, column), (node[column], weight[column])
+            if np.isnan(temperature[cell]):
+                continue
+            top, level = lowest_crossing(
+                temperature[cell], elevation[cell], ground_ir1[cell], shift[cell], columns, place
+            )
+            if top > ceiling[cell]:
+                top, level = ceiling[cell], 0
+                quality[cell] |= Quality.INVERSION_HEIGHT.value
+            elif top > max(tropopause[cell], elevation[cell]):
+                top, level = (
+                    max(overshoot(temperature[cell], tropopause[cell], columns, place, limits), elevation[cell]),
+                    0,
+                )
+                quality[cell] |= Quality.ABOVE_TROPOPAUSE.value
+            height[cell] = max(top, limits.lowest_top)
+            level, share = layer_at(columns.height, place, height[cell], level)
+            log_pressure[cell] = blend(level_log_pressure[level], level_log_pressure[level + 1], share)
+    return height, log_pressure
+
+
+def cloud_top(
+    temperature: Field,
+    ceiling: Field,
+    quality: Bits,
+    ground: Ground,
+    profile: Profile,
+    placement: Placement,
+    settings: HeightSettings,
+) -> CloudTop:
+    """Where the profile reaches each temperature, but no higher than ``ceiling`` where that is not NaN."""
+    tropopause = at_pixels(profile.tropopause_height, placement)
+    shift_share = np.interp(np.exp(profile.log_pressure), _SHIFT_FADES[::-1], (0, 1)).astype(np.float32)
+    height, log_pressure = _heights(
+        temperature, ceiling, quality, ground, profile, tropopause, shift_share, placement, settings.limits()
+    )
+    return CloudTop(temperature, height, np.exp(log_pressure, out=log_pressure))

@@ -1,0 +1,106 @@
+"""The clear sky that the tests compare with: physics, corrected by the history where there is one."""
+
+import numpy as np
+
+from nephoclim.compiled import kernel
+from nephoclim.methods.improved import clear_limits as clear
+from nephoclim.methods.improved.history import ALBEDO_STEPS, KELVIN_STEPS, NAN, TopTwo
+from nephoclim.methods.improved.signals import HALF, ONE, ZERO, Signals, light
+from nephoclim.methods.inputs import Angles, Channels, Field
+from nephoclim.methods.site import Terrain
+from nephoclim.settings.improved import ImprovedSettings
+from nephoclim.variables.codes import Surface
+
+
+@kernel
+def skin_error(warmth: TopTwo, limits: ImprovedSettings) -> Field:
+    """How much warmer than the model the clear sky was. The warmest of many days would be a fluke."""
+    first, second, count = warmth
+    error = np.empty(first.shape, np.float32)
+    for row in range(first.shape[0]):
+        for column in range(first.shape[1]):
+            cell = row, column
+            steps = second[cell] if count[cell] >= limits.trusted_days else first[cell]
+            error[cell] = np.float32(steps) / KELVIN_STEPS if count[cell] > 0 else ZERO
+    return error
+
+
+@kernel
+def coldest_clear(
+    channels: Channels,
+    cos_sun: Field,
+    terrain: Terrain,
+    surface_ir1: Field,
+    error: Field,
+    days: TopTwo,
+    limits: ImprovedSettings,
+) -> Field:
+    """``T_clr``. Cloud a few kelvin colder than land shows in ``ir4`` or ``vis``, so test A can afford to pass it."""
+    vis, ir4, surface_class, margin, count = (
+        channels.vis,
+        channels.ir4,
+        terrain.surface_class,
+        terrain.margin,
+        days.count,
+    )
+    coldest = np.empty_like(error)
+    for row in range(error.shape[0]):
+        for column in range(error.shape[1]):
+            cell = row, column
+            land = surface_class[cell] != Surface.SEA.value
+            covered = land & (not np.isnan(ir4[cell])) & ((cos_sun[cell] <= 0) | (not np.isnan(vis[cell])))
+            slack = limits.cold_ground_margin * (HALF if count[cell] >= limits.trusted_days else ONE)
+            # Ground that baked on earlier days may be wet today.
+            lasting = min(error[cell], HALF * error[cell]) if land else error[cell]
+            coldest[cell] = (
+                surface_ir1[cell] + lasting - margin[cell] - (slack if covered & limits.cold_ground else ZERO)
+            )
+    return coldest
+
+
+@kernel
+def clear_vis(
+    ir1: Field, angles: Angles, terrain: Terrain, signals: Signals, darkness: TopTwo, limits: ImprovedSettings
+) -> tuple[Field, Field]:
+    """``V`` as the history has it (NaN without one), and ``V`` as the tests take it."""
+    (cos_sun, cos_view, _), (first, second, count) = angles, darkness
+    surface_class, cap, surface_ir1 = terrain.surface_class, terrain.vis_cap, signals.surface_ir1
+    observed, assumed = np.empty_like(ir1), np.empty_like(ir1)
+    for row in range(ir1.shape[0]):
+        for column in range(ir1.shape[1]):
+            cell = row, column
+            land = clear.land_albedo(ir1[cell], surface_ir1[cell], limits)
+            albedo = limits.sea_albedo if surface_class[cell] == Surface.SEA.value else land
+            usual = clear.clear_vis_of(albedo, cos_sun[cell], cos_view[cell], limits)
+            usual = usual if limits.smooth_terminator else cap[cell]
+            # A shadow darkens one day, and thin cloud brightens most: the second darkest is neither.
+            steps = second[cell] if (count[cell] > 1) & limits.shadow_proof else first[cell]
+            seen = np.float32(steps) / ALBEDO_STEPS * light(cos_sun[cell])
+            believed = max(seen, HALF * (seen + usual)) if (count[cell] == 1) & limits.shadow_proof else seen
+            believed = believed if count[cell] > 0 else usual
+            observed[cell] = seen if count[cell] > 0 else NAN
+            assumed[cell] = believed if limits.bright_ground else min(believed, cap[cell])
+    return observed, assumed
+
+
+@kernel
+def clear_differences(
+    cos_sun: Field, signals: Signals, nights: TopTwo, limits: ImprovedSettings
+) -> tuple[Field, Field]:
+    """The lowest and the highest ``ir4`` − ``ir1`` of a clear sky, sunlight apart."""
+    expected, doubt, noise, (first, second, count) = signals.clear_difference, signals.doubt, signals.noise, nights
+    lowest, highest = np.empty_like(expected), np.empty_like(expected)
+    for row in range(expected.shape[0]):
+        for column in range(expected.shape[1]):
+            cell = row, column
+            low, high = expected[cell] - doubt[cell], expected[cell] + doubt[cell]
+            # One clear night among foggy ones is the clear sky; among clear ones the highest had thin cirrus.
+            runner_up, best = np.float32(second[cell]) / KELVIN_STEPS, np.float32(first[cell]) / KELVIN_STEPS
+            seen = best if runner_up < low - limits.low_cloud_margin else runner_up
+            known = limits.observed_difference & (count[cell] >= limits.difference_nights)
+            # Under the sun the days show more than the ground's emission, so they can only lower the limit.
+            seen_low = seen - HALF * doubt[cell] if cos_sun[cell] <= 0 else min(low, seen - HALF * doubt[cell])
+            seen_high = seen + HALF * doubt[cell] if cos_sun[cell] <= 0 else high
+            lowest[cell] = (seen_low if known else low) - noise[cell] - limits.low_cloud_margin
+            highest[cell] = (seen_high if known else high) + noise[cell] + limits.cirrus_margin
+    return lowest, highest

@@ -1,0 +1,138 @@
+"""The improved method's steps in order, for one image on one tile."""
+
+import numpy as np
+
+from nephoclim.methods import cloud_type, detection, height, published
+from nephoclim.methods.detection import Background
+from nephoclim.methods.improved import background as clear
+from nephoclim.methods.improved import detection as extra
+from nephoclim.methods.improved import tops
+from nephoclim.methods.improved.history import History
+from nephoclim.methods.improved.signals import Signals, signature_of
+from nephoclim.methods.inputs import Bits, CloudTop, Codes, Field, MonthlyMap
+from nephoclim.methods.interpolation import at_height
+from nephoclim.methods.low_cloud import apply_low_cloud_tests
+from nephoclim.methods.published import Fields, Image
+from nephoclim.methods.radius import Retrieval
+from nephoclim.settings import Settings
+from nephoclim.variables.codes import Sky
+
+
+def analyse_image(
+    image: Image,
+    previous_difference: Field,
+    signals: Signals,
+    history: History,
+    monthly: MonthlyMap | None,
+    settings: Settings,
+) -> Fields:
+    """Every variable of ``clouds``. The monthly map is given only if the published radius is wanted."""
+    channels, angles, terrain, air = image.channels, image.angles, image.terrain, image.air
+    switches, limits = settings.improved, settings.improved.limits()
+
+    corrected = switches.skin_correction or air.is_reference
+    error = clear.skin_error(history.warmth, limits) if corrected else np.zeros_like(signals.surface_ir1)
+    observed_vis, clear_vis = clear.clear_vis(channels.ir1, angles, terrain, signals, history.darkness, limits)
+    lowest, highest = clear.clear_differences(angles.cos_sun, signals, history.difference, limits)
+    background = Background(
+        terrain.surface_class,
+        signals.surface_ir1 + error,
+        clear.coldest_clear(channels, angles.cos_sun, terrain, signals.surface_ir1, error, history.warmth, limits),
+        clear_vis,
+        clear_vis,
+        lowest if switches.sensor_night_constants else terrain.night_difference,
+        previous_difference,
+    )
+
+    tests = _detect(image, signals, background, highest, history, settings)
+    cosines = detection.cosines(settings.detection)
+    quality = detection.missing_inputs(channels, angles.cos_sun, background, history.days, cosines)
+    if air.is_reference:
+        published.flag_reference(quality, history.warmth.count > 0)
+    categories = _classify(tests, image, background, settings)
+
+    # A model's skin is its weakest part, but a reference atmosphere is as wrong about the air as about the ground.
+    ground = height.Ground(
+        terrain.elevation, background.surface_ir1, error if air.is_reference else np.zeros_like(error)
+    )
+    top = _top(tests, quality, categories["cloud_type"], image, ground, settings)
+    if monthly is None:
+        radius = _microphysics(image, categories, top, observed_vis, ground.ir1, settings)
+    else:
+        radius = published.radius_of(image, monthly, ground.ir1, settings)
+    return published.finished(categories, top, radius, tests, quality)
+
+
+def _detect(
+    image: Image,
+    signals: Signals,
+    background: Background,
+    highest_difference: Field,
+    history: History,
+    settings: Settings,
+) -> Bits:
+    channels, angles, switches = image.channels, image.angles, settings.improved
+    limits, published_limits = switches.limits(), settings.detection.limits()
+    if switches.rough_glint:
+        allowance = extra.sun_allowance(angles.cos_sun, signals.glint, published_limits.sun_term)
+    else:
+        allowance = detection.sun_allowance(angles, published_limits)
+    cosines = detection.cosines(settings.detection)
+    if switches.smooth_terminator and switches.sensor_night_constants:
+        # Sunlight only raises ir4, so it cannot make test E fire, and the test needs no hour at which to stop.
+        cosines = cosines._replace(emission=np.float32(1))
+    tests = detection.detect(channels, angles, allowance, background, published_limits, cosines)
+    spread = signature_of(image).split_window_spread
+    extra.apply_thin_cloud_tests(tests, channels, angles, signals, background, highest_difference, spread, limits)
+    if switches.snow_reflectance:
+        extra.screen_snow(tests, channels.ir1, signals, background, highest_difference, history, limits)
+    else:
+        detection.screen_snow(tests, channels, angles.cos_sun, background, settings.snow.limits())
+    return tests
+
+
+def _classify(tests: Bits, image: Image, background: Background, settings: Settings) -> dict[str, Codes]:
+    switches, levels = settings.improved, published.levels_of(image.air, background, settings)
+    levels = levels._replace(middle=tops.middle_level(levels.middle, background, switches))
+    published.apply_upper_tests(tests, image.channels, levels, settings)
+    if switches.deep_cumulonimbus:
+        tops.keep_deep_cumulonimbus(tests, image.channels.ir1, background.surface_ir1, switches.limits())
+    edge_share = switches.edge_share if switches.middle_edges else np.inf
+    apply_low_cloud_tests(tests, image.channels, background, settings.types.limits(), edge_share)
+    return cloud_type.categories(tests)
+
+
+def _top(tests: Bits, quality: Bits, types: Codes, image: Image, ground: height.Ground, settings: Settings) -> CloudTop:
+    temperature = published.top_temperature(tests, quality, image.channels, settings)
+    if settings.improved.cirrus_top:
+        tops.cool_cirrus_tops(temperature, quality, types, image.channels.wv)
+    ceiling = tops.inversion_ceiling(types, image.channels, image.terrain, ground.ir1, settings.improved.limits())
+    return height.cloud_top(
+        temperature, ceiling, quality, ground, image.air.profile, image.air.placement, settings.height
+    )
+
+
+def _microphysics(
+    image: Image, categories: dict[str, Codes], top: CloudTop, clear_vis: Field, clear_ir1: Field, settings: Settings
+) -> Retrieval:
+    from nephoclim.methods.microphysics import improved_radius
+
+    profile, sunlit = image.air.profile, image.angles.cos_sun > 0
+    vapour = at_height(
+        profile.vapour, profile.height, image.air.placement, np.where(sunlit, top.height, np.float32(np.nan))
+    )
+    return improved_radius(
+        image.channels,
+        image.angles,
+        categories["cloud_mask"] == Sky.CLOUDY,
+        categories["cloud_type"],
+        top,
+        np.maximum(vapour, 0, out=vapour),
+        clear_vis,
+        image.terrain.surface_class,
+        image.sensor,
+        image.planck,
+        image.earth_sun_distance,
+        settings.microphysics,
+        clear_ir1=clear_ir1,
+    )

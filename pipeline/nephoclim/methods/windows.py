@@ -1,0 +1,46 @@
+"""Sums over square windows. They are of integers, so that no tiling can change them by rounding."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nephoclim.compiled import kernel
+from nephoclim.methods.inputs import Field
+
+STEPS_PER_KELVIN = 1024
+
+Sums = NDArray[np.int64]
+
+
+@kernel
+def in_steps(temperature: float, counted: bool) -> np.int32:
+    """A temperature as an integer; zero, which adds nothing, for a cell that does not count."""
+    return np.int32(temperature * np.float32(STEPS_PER_KELVIN) + np.float32(0.5) if counted else np.float32(0))
+
+
+@kernel
+def sum_across(columns: Sums, half: int, sums: Sums) -> None:
+    """Each term's sum over ``half`` columns to either side. ``columns`` has ``half`` zeros at each end."""
+    for term in range(columns.shape[0]):
+        leaving, entering, out = columns[term], columns[term, 2 * half :], sums[term]
+        total = 0
+        for column in range(2 * half):
+            total += leaving[column]
+        for column in range(out.size):
+            total += entering[column]
+            out[column] = total
+            total -= leaving[column]
+
+
+@kernel
+def scatter(count: int, first: int, second: int, product: int) -> float:
+    """The covariance of two terms, times the count squared, from their sums and the sum of their product."""
+    return float(count * product - first * second)
+
+
+@kernel
+def window_of(field: Field, row: int, column: int, half: int) -> tuple[range, range]:
+    """The rows and the columns of a window, without those outside the grid."""
+    return (
+        range(max(0, row - half), min(field.shape[0], row + half + 1)),
+        range(max(0, column - half), min(field.shape[1], column + half + 1)),
+    )
