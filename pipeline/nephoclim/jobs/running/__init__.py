@@ -1,0 +1,1 @@
+"""The parts of a run: its inputs, its plan, its tasks and its report."""
