@@ -1,12 +1,13 @@
 """The simulated air: the reference atmosphere, and what each infrared channel sees of it above any height."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nephoclim.grid import Grid
+from nephoclim.physics.gases import ir4_transmittance
 from nephoclim.physics.planck import radiance
 from nephoclim.physics.reference_atmosphere import ReferenceAtmosphere, reference_atmosphere
 from nephoclim.physics.window import FITTED, Absorption, vapour_above, window_profile
@@ -19,9 +20,10 @@ LOWEST_M, HIGHEST_M = -500, 19_000
 _NODES_M, _STEP_M = np.arange(LOWEST_M, HIGHEST_M + 1, 500), 100
 _STEPS_M = np.arange(LOWEST_M, HIGHEST_M + 1, _STEP_M)
 #: The air mass of the second of the two views from which limb darkening is interpolated.
-_OBLIQUE = 2.5
-#: Round figures that give clear skies their usual differences between channels. ``ir1`` has its fitted ones.
-_SPLIT_WINDOW_RATIO = 1.6
+_OBLIQUE = 3.0
+#: Round figures that give clear skies their usual differences between channels. ``ir1`` has its fitted ones,
+#: and those of ``ir4`` only place its glow: its depth is that of ``physics.gases``.
+_SPLIT_WINDOW_RATIO = 1.7
 _ABSORPTION = {
     "wv": Absorption(self_continuum=0.0, water_lines=9.0, dry_air=0.0),
     "ir4": Absorption(self_continuum=0.0, water_lines=0.003, dry_air=1.5e-5),
@@ -42,16 +44,15 @@ def bands_of(sensor: Sensor) -> dict[str, PlanckBand]:
 
 
 class Air:
-    """Over one grid on one day. It varies with latitude and height only."""
+    """Over one grid on one day, as one sensor sees it. It varies with latitude and height only."""
 
-    def __init__(self, grid: Grid, time: np.datetime64) -> None:
+    def __init__(self, grid: Grid, time: np.datetime64, sensor: Sensor | None = None) -> None:
         self._noon = time.astype("M8[D]") + np.timedelta64(12, "h")
-        self._lat, self._columns = grid.lat, grid.columns
+        self._lat, self._columns, self._sensor = grid.lat, grid.columns, sensor
         reference = reference_atmosphere(grid.lat, self._noon)
         self.sea_temperature = reference.sea_temperature
         self._temperature = _at_heights(reference, reference.temperature, _STEPS_M)
         self._warming = np.gradient(self._temperature, axis=1)
-        self._tables: dict[tuple[Sensor, str], Field] = {}
 
     def cells(self, pixels: NDArray[np.intp], heights: Field) -> tuple[NDArray[np.intp], Field]:
         """For flat pixel indices, the nearest cell of the tables and the steps by which each point is above it."""
@@ -66,24 +67,26 @@ class Air:
         """At a height for every cell of the grid."""
         return self.temperature(*self.cells(np.arange(heights.size), heights.ravel())).reshape(heights.shape)
 
-    def lookup(self, sensor: Sensor, name: str, cells: NDArray[np.intp]) -> Field:
-        """One of the quantities of ``_node_tables``."""
-        if (sensor, name) not in self._tables:
-            north, south = int(np.ceil(self._lat[0])), int(np.floor(self._lat[-1]))
-            table = _node_tables(sensor, north, south, self._noon)[name]
-            heights = np.interp(_STEPS_M, _NODES_M, np.arange(_NODES_M.size))
-            table = interpolate(table, north - self._lat, heights)
-            self._tables[sensor, name] = table if name.endswith("darkening") else np.exp(table)
-        return self._tables[sensor, name].take(cells)
+    def pressure(self, cells: NDArray[np.intp]) -> Field:
+        return self._tables["pressure"].take(cells)
 
-    def glow(self, sensor: Sensor, channel: str, cells: NDArray[np.intp], air_mass: Field) -> Field:
-        """The radiance that the air above would add if it were opaque."""
-        upright, darkening = (self.lookup(sensor, f"{channel} {part}", cells) for part in ("glow", "darkening"))
-        return upright * np.exp(darkening * np.log(air_mass))
+    def transmittance(self, channel: str, cells: NDArray[np.intp], log_air_mass: Field) -> Field:
+        return np.exp(-np.minimum(self._power_law(f"{channel} depth", cells, log_air_mass), 30))
 
-    def column(self, sensor: Sensor, channel: str, cells: NDArray[np.intp], air_mass: Field) -> Column:
-        transmittance = np.exp(-np.minimum(self.lookup(sensor, f"{channel} depth", cells) * air_mass, 30))
-        return Column(transmittance, (1 - transmittance) * self.glow(sensor, channel, cells, air_mass))
+    def column(self, channel: str, cells: NDArray[np.intp], log_air_mass: Field) -> Column:
+        transmittance = self.transmittance(channel, cells, log_air_mass)
+        return Column(transmittance, (1 - transmittance) * self._power_law(f"{channel} glow", cells, log_air_mass))
+
+    def _power_law(self, name: str, cells: NDArray[np.intp], log_air_mass: Field) -> Field:
+        power = self._tables.get(f"{name} power")
+        growth = log_air_mass if power is None else power.take(cells, mode="clip") * log_air_mass
+        return np.exp(self._tables[name].take(cells, mode="clip") + growth)
+
+    @cached_property
+    def _tables(self) -> dict[str, Field]:
+        north, south = int(np.ceil(self._lat[0])), int(np.floor(self._lat[-1]))
+        tables = _whole_degree_tables(self._sensor, north, south, self._noon)
+        return {name: interpolate(table, north - self._lat, None) for name, table in tables.items()}
 
 
 def _at_heights(reference: ReferenceAtmosphere, values: NDArray[Any], heights: NDArray[Any]) -> Field:
@@ -96,26 +99,31 @@ def _at_heights(reference: ReferenceAtmosphere, values: NDArray[Any], heights: N
     return (first + (heights - low) / (high - low) * (second - first)).astype(np.float32)
 
 
-@lru_cache(maxsize=64)
-def _node_tables(sensor: Sensor, north: int, south: int, noon: np.datetime64) -> dict[str, Field]:
-    """Logarithms, by whole degree from the north and by height. The glow goes as the air mass to the "darkening"."""
+@lru_cache(maxsize=40)
+def _whole_degree_tables(sensor: Sensor, north: int, south: int, noon: np.datetime64) -> dict[str, Field]:
+    """By latitude from the north and by height: the pressure, and each channel's optical depth and glow.
+
+    The glow is the radiance that the air would add if it were opaque. Depth and glow are logarithms for a view from
+    overhead, and grow as a power of the air mass: the first, unless a table gives another.
+    """
     reference = reference_atmosphere(np.arange(north, south - 1, -1), noon)
-    pressure, vapour = reference.pressure[:, None], vapour_above(reference.pressure, reference.humidity)
-    tables = {
-        name: _at_heights(reference, np.log(values), _NODES_M)
-        for name, values in (("pressure", pressure), ("vapour", vapour))
-    }
+    levels = reference.pressure[:, None], vapour_above(reference.pressure, reference.humidity)
+    pressure, vapour = (np.exp(_at_heights(reference, np.log(values), _NODES_M)) for values in levels)
     window = FITTED[min(FITTED, key=lambda centre: abs(centre - sensor.ir1_um))]
     absorption = _ABSORPTION | {"ir2": window._replace(self_continuum=window.self_continuum * _SPLIT_WINDOW_RATIO)}
+    tables = {"pressure": pressure}
     for channel, band in bands_of(sensor).items():
         depth, upright, oblique = _transfer(reference, band, absorption.get(channel))
-        darkening = np.log(oblique / upright) / np.log(_OBLIQUE)
-        tables |= {
-            f"{channel} depth": np.log(depth),
-            f"{channel} glow": np.log(upright),
-            f"{channel} darkening": darkening,
-        }
-    return {name: table.astype(np.float32) for name, table in tables.items()}
+        tables |= {f"{channel} depth": np.log(depth)} | _power_tables(f"{channel} glow", upright, oblique)
+    if sensor.ir4:
+        ups = (ir4_transmittance(sensor.ir4, pressure, vapour, 1, cosine).up for cosine in (1, 1 / _OBLIQUE))
+        tables |= _power_tables("ir4 depth", *(-np.log(up) for up in ups))
+    heights = np.interp(_STEPS_M, _NODES_M, np.arange(_NODES_M.size))
+    return {name: interpolate(table.astype(np.float32), None, heights) for name, table in tables.items()}
+
+
+def _power_tables(name: str, upright: Field, oblique: Field) -> dict[str, Field]:
+    return {name: np.log(upright), f"{name} power": np.log(oblique / upright) / np.log(_OBLIQUE)}
 
 
 def _transfer(reference: ReferenceAtmosphere, band: PlanckBand, absorption: Absorption | None) -> tuple[Any, Any, Any]:

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from nephoclim.grid import Grid
 from nephoclim.physics import geometry
-from nephoclim.physics.gases import ir4_transmittance
 from nephoclim.physics.planck import brightness_temperature, per_wavenumber, radiance
 from nephoclim.sensors import Sensor
 from nephoclim.simulation import optics
 from nephoclim.simulation.air import Air, Column, bands_of
+from nephoclim.simulation.noise import white_noise
 from nephoclim.simulation.optics import Angles
 from nephoclim.simulation.place import Place
 from nephoclim.simulation.truth import Field, Ground, Layer
@@ -30,7 +30,7 @@ IR4_SKIN_EXCESS = {"MTSAT-2": 3.5}
 _COLDEST, _BRIGHTEST = 170.0, 1.3
 _GRAZING = 0.02
 #: Pixels are worked on in runs that stay in the processor's cache.
-_RUN = 1 << 16
+_RUN = 1 << 15
 
 
 @lru_cache(maxsize=2)
@@ -92,7 +92,7 @@ class Imager:
         if sensor.ir4 is None:
             raise ValueError(f"{sensor.platform} has no 3.7 µm constants.")
         self._sensor, self._ir4, self._bands = sensor, sensor.ir4, bands_of(sensor)
-        self._place, self._time, self._air = place, time, Air(place.grid, time)
+        self._place, self._time, self._air = place, time, Air(place.grid, time, sensor)
         self._moistening = self._flat(moistening)
         towards, cos_view = _towards_satellite(place.grid, sensor.longitude(time))
         cos_phase = np.einsum("i,ij", np.array(geometry.sun_vector(time), np.float32), towards)
@@ -125,13 +125,11 @@ class Imager:
         return np.broadcast_to(np.asarray(values, np.float32), self._place.grid.shape).reshape(-1)
 
     def _above(self, cells: NDArray[np.intp], angles: Angles, moistening: Field) -> _Above:
-        air, sensor, air_mass = self._air, self._sensor, 1 / angles.cos_view
-        paths = {"ir1": air_mass, "ir2": air_mass, "wv": air_mass * moistening}
-        columns = {name: air.column(sensor, name, cells, path) for name, path in paths.items()}
-        pressure, vapour = (air.lookup(sensor, name, cells) for name in ("pressure", "vapour"))
-        up, two_way = ir4_transmittance(self._ir4, pressure, vapour, angles.cos_sun, angles.cos_view)
-        columns["ir4"] = Column(up, (1 - up) * air.glow(sensor, "ir4", cells, air_mass))
-        return _Above(columns, pressure, two_way)
+        air, slant = self._air, -np.log(angles.cos_view)
+        moist = slant + np.log(moistening)
+        columns = {name: air.column(name, cells, moist if name == "wv" else slant) for name in self._bands}
+        two_way = air.transmittance("ir4", cells, np.log(1 / angles.cos_view + 1 / angles.cos_sun))
+        return _Above(columns, air.pressure(cells), two_way)
 
     def _ground(self, run: slice, surface: _Surface) -> _Light:
         place, angles = self._place, self._angles.take(run)
@@ -145,7 +143,7 @@ class Imager:
             # The sky that the ground reflects is about as bright as the air seen from above.
             thermal[name] = sky + transmittance * (sky + emissivity[name] * (radiance(skin, self._bands[name]) - sky))
         water = (1 - land) * (1 - surface.snow)
-        glint = optics.glint(angles) * water * surface.sunshine
+        glint = water * surface.sunshine * (optics.glint(angles) if self._cos_sun[run].any() else 0)
         vis = (surface.albedo + surface.snow * (optics.SNOW_ALBEDO - surface.albedo)) * surface.sunshine
         ir4 = (1 - emissivity["ir4"]) * (1 - water) * surface.sunshine * above.two_way
         return _Light(run, thermal, vis, ir4, glint, glint * above.two_way, above.pressure)
@@ -180,12 +178,14 @@ class Imager:
 
     def _measure(self, light: _Light, noise: np.random.Generator | None) -> dict[str, Field]:
         def error(size: float) -> Any:
-            return 0 if noise is None else noise.standard_normal(light.vis.size, np.float32) * np.float32(size)
+            return 0 if noise is None else white_noise(noise, light.vis.size) * float(size)
 
         cos_sun, distance = self._cos_sun[light.run], float(geometry.earth_sun_distance(self._time))
         white = per_wavenumber(self._ir4.irradiance, self._ir4.planck) / (np.pi * distance**2)
         light.thermal["ir4"] += (light.ir4 + light.glint_ir4) * cos_sun * white
-        vis = optics.through_air(self._sensor, light.vis + light.glint, light.pressure, self._angles.take(light.run))
+        vis = light.vis + light.glint
+        if cos_sun.any():
+            vis = optics.through_air(self._sensor, vis, light.pressure, self._angles.take(light.run))
         channels = {"vis": np.clip(vis * cos_sun + error(VIS_NOISE), 0, _BRIGHTEST)}
         for name, (kelvin, at) in NOISE.items():
             band = self._bands[name]

@@ -3,7 +3,7 @@
 import math
 import zlib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,17 @@ _TILE = 512
 def generator(seed: int, name: str, *counters: int) -> np.random.Generator:
     """A stream of its own for each seed, purpose and moment."""
     return np.random.default_rng([seed, zlib.crc32(name.encode()), *(counter % 2**63 for counter in counters)])
+
+
+@cache
+def _normal_deviates() -> Field:
+    return generator(0, "white noise").standard_normal(1 << 21, np.float32)
+
+
+def white_noise(random: np.random.Generator, size: int) -> Field:
+    """Normal deviates, far fewer than 2²¹. A random stretch of a long list is much quicker than new ones."""
+    first = random.integers(_normal_deviates().size - size)
+    return _normal_deviates()[first : first + size]
 
 
 def seconds_of(time: np.datetime64) -> int:
@@ -76,11 +87,13 @@ class Pattern:
     def _state(self, seconds: int, seed: int) -> Field:
         """One random shift of the tile fades into the next, with weights that keep the variance."""
         epoch, age = divmod(seconds / 3600 / self.lifetime, 1)
-        old, new = (
-            np.roll(_tile(self), tuple(generator(seed, self.name, int(epoch) + step).integers(_TILE, size=2)), (0, 1))
-            for step in (0, 1)
-        )
+        old, new = (_shifted_tile(self, seed, int(epoch) + step) for step in (0, 1))
         return old * math.cos(age * math.pi / 2) + new * math.sin(age * math.pi / 2)
+
+
+@lru_cache(maxsize=20)
+def _shifted_tile(pattern: Pattern, seed: int, epoch: int) -> Field:
+    return np.roll(_tile(pattern), tuple(generator(seed, pattern.name, epoch).integers(_TILE, size=2)), (0, 1))
 
 
 @cache
@@ -97,9 +110,11 @@ def _tile(pattern: Pattern) -> Field:
     return _standard(tile)
 
 
-def interpolate(table: Field, rows: NDArray[np.float64], columns: NDArray[np.float64]) -> Field:
-    """A periodic table, bilinearly, on the grid of these fractional rows and columns."""
+def interpolate(table: Field, rows: NDArray[np.float64] | None, columns: NDArray[np.float64] | None) -> Field:
+    """A periodic table, bilinearly, on the grid of these fractional rows and columns. None keeps the table's own."""
     for axis, places in enumerate((rows, columns)):
+        if places is None:
+            continue
         whole, part = np.divmod(places, 1)
         before, change = (table.take((whole.astype(int) + step) % table.shape[axis], axis) for step in (0, 1))
         change -= before
