@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from nephoclim.methods.inputs import Angles, Bits, Channels, Field, MonthlyMap
 from nephoclim.methods.reflectance import cubic_radius, original_reflectance, reflectance, slant_transmittance, sunlight
+from nephoclim.physics.scattering import fit_radius
 from nephoclim.sensors import PlanckBand, Sensor, SolarBand
 from nephoclim.settings.radius import MicrophysicsSettings, RadiusSettings
 from nephoclim.variables.codes import Fired, Quality
@@ -16,7 +17,7 @@ from nephoclim.variables.codes import Fired, Quality
 Mask = NDArray[np.bool_]
 #: Positions in a flattened tile.
 Pixels = NDArray[np.intp]
-Fields = TypeVar("Fields", Angles, Channels)
+Fields = TypeVar("Fields", bound=tuple[NDArray[Any], ...])
 
 
 class Retrieval(NamedTuple):
@@ -80,8 +81,11 @@ def _reflectance(ir4: Field, ir1: Field, angles: Angles, band: SolarBand, planck
 
 
 def _radius(found: Field, angles: Angles, sensor: Sensor, settings: RadiusSettings) -> tuple[NDArray[Any], Bits]:
-    radius = cubic_radius(found, settings)
-    return radius, bit(Quality.GLORY, in_glory(angles, settings.glory_angle))
+    glory = bit(Quality.GLORY, in_glory(angles, settings.glory_angle))
+    if settings.retrieval != "table":
+        return cubic_radius(found, settings), glory
+    radius, ambiguous = fit_radius(sensor, found, angles, settings.optical_thickness, settings.surface_albedo)
+    return radius, glory | bit(Quality.AMBIGUOUS_RADIUS, ambiguous)
 
 
 def published_radius(

@@ -2,12 +2,13 @@
 
 import math
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
+from nephoclim.physics.gases import Transmittance
 from nephoclim.physics.planck import per_wavenumber, radiance
 from nephoclim.sensors import PlanckBand
 from nephoclim.settings.radius import RadiusSettings
@@ -16,18 +17,10 @@ from nephoclim.settings.radius import RadiusSettings
 _LARGEST_RADIUS = 30.0
 
 
-class Transmittance(NamedTuple):
-    """Of the air above the cloud: from the top to the satellite, and from the sun by way of the top."""
-
-    up: Any
-    two_way: Any
-
-
-def slant_transmittance(vertical: Any, cos_sun: Any, cos_view: Any) -> Transmittance:
+def slant_transmittance(vertical: float, cos_sun: Any, cos_view: Any) -> Transmittance:
     """t^(1/μ) and t^(1/μ0 + 1/μ)."""
-    log = math.log(vertical) if isinstance(vertical, float) else np.log(vertical)
-    up = np.exp(log / cos_view)
-    return Transmittance(up, up * np.exp(log / cos_sun))
+    up = np.exp(math.log(vertical) / cos_view)
+    return Transmittance(up, up * np.exp(math.log(vertical) / cos_sun))
 
 
 def sunlight(irradiance: float, band: PlanckBand, earth_sun_distance: float, cos_sun: Any) -> Any:
