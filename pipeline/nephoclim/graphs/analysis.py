@@ -111,8 +111,7 @@ class Analysis(Surroundings):
             for name, variable in self.variables.items()
         }
         clouds = xr.decode_cf(xr.Dataset(packed, attrs=self.attrs | {"method": self.method}), decode_timedelta=False)
-        coords = (name for name in ("time", "lat", "lon", "observation_time") if name in self.scenes.variables)
-        return clouds.assign_coords({name: self.scenes.variables[name] for name in coords})
+        return clouds.assign_coords({name: self.scenes.variables[name] for name in clouds["cloud_mask"].dims})
 
     def _with_halo(self, core: Tile) -> Tile:
         return core.with_halo(halo(self.settings.types), self.grid)

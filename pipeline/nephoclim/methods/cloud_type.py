@@ -12,7 +12,8 @@ from nephoclim.settings.published import TypeSettings
 from nephoclim.variables.codes import MISSING, CloudType, Fired
 
 CUMULONIMBUS = int(Fired.J | Fired.K)
-HIGH = int(Fired.G | Fired.H | Fired.I)
+#: Only the improved method has the last two.
+HIGH = int(Fired.G | Fired.H | Fired.I | Fired.NIGHT_CIRRUS | Fired.SPLIT_WINDOW_CIRRUS)
 ABOVE_LOW = CUMULONIMBUS | HIGH | int(Fired.L | Fired.M)
 MIDDLE = int(Fired.M | Fired.MIDDLE_EDGE)
 CUMULUS = int(Fired.N | Fired.O)

@@ -39,6 +39,7 @@ class ImprovedSettings(Section):
     skin_error_sea: float = setting(10.0, "A day colder than the model by more was cloudy, at sea (K).", ge=0)
     skin_error_land: float = setting(15.0, "The same on land (K).", ge=0)
     cold_ground_margin: float = setting(7.0, "Added to test A's margin on land; half with a history (K).", ge=0)
+    cold_ground_split_window: float = setting(0.5, "Cold ground has at most this share of the clear `ir1` − `ir2`.")
     trusted_days: int = setting(3, "The clear days from which the second warmest gives the model's error.", ge=2)
 
     sea_albedo: float = setting(0.04, "With no history, the highest albedo of the sea, without the air's.", ge=0, le=1)

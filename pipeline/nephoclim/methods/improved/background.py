@@ -30,7 +30,7 @@ def coldest_clear(
     channels: Channels,
     cos_sun: Field,
     terrain: Terrain,
-    surface_ir1: Field,
+    signals: Signals,
     error: Field,
     days: TopTwo,
     limits: ImprovedSettings,
@@ -43,12 +43,14 @@ def coldest_clear(
         terrain.margin,
         days.count,
     )
+    ir1, ir2, surface_ir1, highest = channels.ir1, channels.ir2, signals.surface_ir1, signals.highest_split_window
     coldest = np.empty_like(error)
     for row in range(error.shape[0]):
         for column in range(error.shape[1]):
             cell = row, column
             land = surface_class[cell] != Surface.SEA.value
             covered = land & (not np.isnan(ir4[cell])) & ((cos_sun[cell] <= 0) | (not np.isnan(vis[cell])))
+            covered &= clear.can_be_cold_ground(ir1[cell] - ir2[cell], highest[cell], limits)
             slack = limits.cold_ground_margin * (HALF if count[cell] >= limits.trusted_days else ONE)
             # Ground that baked on earlier days may be wet today.
             lasting = min(error[cell], HALF * error[cell]) if land else error[cell]

@@ -17,6 +17,12 @@ def is_warm_ground(ir1: float, surface_ir1: float, limits: ImprovedSettings) -> 
 
 
 @kernel
+def can_be_cold_ground(split_window: float, highest_split_window: float, limits: ImprovedSettings) -> bool:
+    """Over ground that is colder than the air, vapour adds about as much to ``ir2`` as it takes away."""
+    return not split_window > limits.cold_ground_split_window * highest_split_window
+
+
+@kernel
 def land_albedo(ir1: float, surface_ir1: float, limits: ImprovedSettings) -> float:
     """The highest albedo to believe of land that has no history."""
     warm = limits.desert_albedo if is_warm_ground(ir1, surface_ir1, limits) else limits.land_albedo

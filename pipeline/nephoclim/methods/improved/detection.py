@@ -6,16 +6,10 @@ from nephoclim.compiled import kernel
 from nephoclim.methods.detection import Background, bit, is_only_bright
 from nephoclim.methods.improved import clear_limits as clear
 from nephoclim.methods.improved.history import BARE, History
-from nephoclim.methods.improved.signals import F32, ONE, Signals, light, quick_exp
+from nephoclim.methods.improved.signals import F32, ONE, Signals, light
 from nephoclim.methods.inputs import Angles, Bits, Channels, Field
 from nephoclim.settings.improved import ImprovedSettings
 from nephoclim.variables.codes import Fired, Surface
-
-
-@kernel
-def highest_split_window(ir1: float, cos_view: float, spread: float, limits: ImprovedSettings) -> float:
-    """The most ``ir1`` − ``ir2`` that vapour can cause. Only warm air holds much of it."""
-    return spread + limits.split_window_vapour * quick_exp((ir1 - F32(280)) / limits.split_window_growth) / cos_view
 
 
 @kernel
@@ -32,13 +26,13 @@ def apply_thin_cloud_tests(
     signals: Signals,
     background: Background,
     highest_difference: Field,
-    split_window_spread: float,
     limits: ImprovedSettings,
 ) -> None:
     """Add the tests for an ``ir4`` or an ``ir1`` − ``ir2`` that no clear sky could give."""
-    (vis, ir1, ir2, _, ir4), (cos_sun, cos_view, _) = channels, angles
+    (vis, ir1, ir2, _, ir4), cos_sun, highest_split_window = channels, angles.cos_sun, signals.highest_split_window
     radiance_37, sunlight_37, gain_37, glint = signals.radiance_37, signals.sunlight_37, signals.gain_37, signals.glint
     surface_class, surface_ir1, clear_vis = background.surface_class, background.surface_ir1, background.clear_vis
+    modelled_ir1 = signals.surface_ir1
     for row in range(ir1.shape[0]):
         for column in range(ir1.shape[1]):
             cell = row, column
@@ -46,11 +40,9 @@ def apply_thin_cloud_tests(
             albedo = (vis[cell] if vis[cell] < clear_vis[cell] else clear_vis[cell]) / light(cos_sun[cell])
             reflectance = clear.clear_reflectance_37(sea, glint[cell], albedo, limits)
             brightest = clear.brightest_37(highest_difference[cell], gain_37[cell], reflectance, sunlight_37[cell])
-            fire = (not sea) & may_be_fire(ir1[cell], ir4[cell], surface_ir1[cell], limits)
+            fire = (not sea) & may_be_fire(ir1[cell], ir4[cell], max(surface_ir1[cell], modelled_ir1[cell]), limits)
             shines = (radiance_37[cell] > brightest) & (not fire)
-            splits = ir1[cell] - ir2[cell] > highest_split_window(
-                ir1[cell], cos_view[cell], split_window_spread, limits
-            )
+            splits = ir1[cell] - ir2[cell] > highest_split_window[cell]
             tests[cell] |= (
                 bit(shines & night & limits.night_cirrus, Fired.NIGHT_CIRRUS)
                 | bit(shines & (not night) & limits.smooth_terminator, Fired.REFLECTS_37)

@@ -20,7 +20,7 @@ from nephoclim.variables.codes import Surface
 from nephoclim.variables.scenes import SHORT_FILL
 
 #: The channels that a sighting needs.
-REMEMBERED = ("vis", "ir1", "ir4")
+REMEMBERED = ("vis", "ir1", "ir2", "ir4")
 #: Ten days of sightings are kept as int16, in steps of 0.01 K and of 0.0001 in albedo.
 KELVIN_STEPS, ALBEDO_STEPS = F32(100), F32(-10000)
 #: What ``Sighting.cover`` says.
@@ -74,8 +74,8 @@ def _sight(
     detection: DetectionSettings,
     limits: ImprovedSettings,
 ) -> tuple[Shorts, Shorts, Shorts, Codes]:
-    (vis, ir1, _, _, ir4), (cos_sun, cos_view, _) = channels, angles
-    radiance_37, sunlight_37, gain_37, glint, expected, doubt, noise, surface_ir1 = signals
+    (vis, ir1, ir2, _, ir4), (cos_sun, cos_view, _) = channels, angles
+    radiance_37, sunlight_37, gain_37, glint, expected, doubt, noise, highest_split_window, surface_ir1 = signals
     warmths, covers = np.empty(ir1.shape, np.int16), np.empty(ir1.shape, np.uint8)
     darknesses, differences = np.empty_like(warmths), np.empty_like(warmths)
     for row in range(ir1.shape[0]):
@@ -93,13 +93,16 @@ def _sight(
             lowest = expected[cell] - doubt[cell] - noise[cell] - limits.low_cloud_margin
             reflectance = clear.clear_reflectance_37(sea, glint[cell], albedo, limits)
             veiled = radiance_37[cell] > clear.brightest_37(highest, gain_37[cell], reflectance, sunlight_37[cell])
+            split_window = ir1[cell] - ir2[cell]
+            veiled |= split_window > highest_split_window[cell]
             snowy = clear.brightest_37(highest, gain_37[cell], limits.snow_reflectance_37, sunlight_37[cell])
             snow = bright & (radiance_37[cell] < snowy) & clear.can_be_frozen(ir1[cell], sea, limits)
             sand = (not sea) & (warmth > -limits.desert_coldest) & (difference > lowest - limits.desert_difference)
 
-            # With no channel to vouch for it, a day may only be half as cold.
+            # Unless the other channels vouch for it, a day may only be half as cold.
             vouched = not np.isnan(vis[cell] if day else difference)
-            warm = warmth > -(coldest[0] if sea else coldest[1]) * (F32(1) if vouched else HALF)
+            cold_ground = sea | clear.can_be_cold_ground(split_window, highest_split_window[cell], limits)
+            warm = warmth > -(coldest[0] if sea else coldest[1]) * (F32(1) if vouched & cold_ground else HALF)
             unveiled = warm & (not veiled) & (snow | (not bright))
             looks_clear = unveiled & (not difference < lowest)
             bare = looks_clear & day & vouched & (not snow)

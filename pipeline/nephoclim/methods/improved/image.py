@@ -8,10 +8,11 @@ from nephoclim.methods.improved import background as clear
 from nephoclim.methods.improved import detection as extra
 from nephoclim.methods.improved import tops
 from nephoclim.methods.improved.history import History
-from nephoclim.methods.improved.signals import Signals, signature_of
+from nephoclim.methods.improved.signals import Signals
 from nephoclim.methods.inputs import Bits, CloudTop, Codes, Field, MonthlyMap
 from nephoclim.methods.interpolation import at_height
 from nephoclim.methods.low_cloud import apply_low_cloud_tests
+from nephoclim.methods.microphysics import improved_radius
 from nephoclim.methods.published import Fields, Image
 from nephoclim.methods.radius import Retrieval
 from nephoclim.settings import Settings
@@ -37,7 +38,7 @@ def analyse_image(
     background = Background(
         terrain.surface_class,
         signals.surface_ir1 + error,
-        clear.coldest_clear(channels, angles.cos_sun, terrain, signals.surface_ir1, error, history.warmth, limits),
+        clear.coldest_clear(channels, angles.cos_sun, terrain, signals, error, history.warmth, limits),
         clear_vis,
         clear_vis,
         lowest if switches.sensor_night_constants else terrain.night_difference,
@@ -82,8 +83,7 @@ def _detect(
         # Sunlight only raises ir4, so it cannot make test E fire, and the test needs no hour at which to stop.
         cosines = cosines._replace(emission=np.float32(1))
     tests = detection.detect(channels, angles, allowance, background, published_limits, cosines)
-    spread = signature_of(image).split_window_spread
-    extra.apply_thin_cloud_tests(tests, channels, angles, signals, background, highest_difference, spread, limits)
+    extra.apply_thin_cloud_tests(tests, channels, angles, signals, background, highest_difference, limits)
     if switches.snow_reflectance:
         extra.screen_snow(tests, channels.ir1, signals, background, highest_difference, history, limits)
     else:
@@ -115,8 +115,6 @@ def _top(tests: Bits, quality: Bits, types: Codes, image: Image, ground: height.
 def _microphysics(
     image: Image, categories: dict[str, Codes], top: CloudTop, clear_vis: Field, clear_ir1: Field, settings: Settings
 ) -> Retrieval:
-    from nephoclim.methods.microphysics import improved_radius
-
     profile, sunlit = image.air.profile, image.angles.cos_sun > 0
     vapour = at_height(
         profile.vapour, profile.height, image.air.placement, np.where(sunlit, top.height, np.float32(np.nan))

@@ -44,6 +44,8 @@ class Signals(NamedTuple):
     clear_difference: Field
     doubt: Field
     noise: Field
+    #: The most ``ir1`` − ``ir2`` that vapour can cause.
+    highest_split_window: Field
     #: The model's ``T_sfc``, at the pixel's elevation.
     surface_ir1: Field
 
@@ -137,8 +139,16 @@ def _clear_night(
     return difference, doubt
 
 
-def signature_of(image: Image) -> ClearSignature:
-    return ClearSignature(*np.array(image.sensor.clear_signature, np.float32))
+@kernel
+def _highest_split_window(ir1: Field, cos_view: Field, spread: float, limits: ImprovedSettings) -> Field:
+    """Only warm air holds much vapour, so the limit needs no model."""
+    highest = np.empty_like(ir1)
+    for row in range(ir1.shape[0]):
+        for column in range(ir1.shape[1]):
+            cell = row, column
+            vapour = quick_exp((ir1[cell] - F32(280)) / limits.split_window_growth) / cos_view[cell]
+            highest[cell] = spread + limits.split_window_vapour * vapour
+    return highest
 
 
 def _band(image: Image) -> Band:
@@ -166,7 +176,10 @@ def _surface_ir1(image: Image, settings: ImprovedSettings) -> Field:
 
 
 def signals_of(image: Image, settings: ImprovedSettings) -> Signals:
-    imager, angles = signature_of(image), image.angles
+    imager = ClearSignature(*np.array(image.sensor.clear_signature, np.float32))
+    angles, limits = image.angles, settings.limits()
     ratio, sunlight, gain, noise = _radiances(image.channels, angles, _band(image), imager.ir4_noise)
-    night = _clear_night(_column_vapour(image), image.terrain.elevation, angles.cos_view, imager, settings.limits())
-    return Signals(ratio, sunlight, gain, _glint(angles, image.terrain), *night, noise, _surface_ir1(image, settings))
+    night = _clear_night(_column_vapour(image), image.terrain.elevation, angles.cos_view, imager, limits)
+    split_window = _highest_split_window(image.channels.ir1, angles.cos_view, imager.split_window_spread, limits)
+    glint, surface_ir1 = _glint(angles, image.terrain), _surface_ir1(image, settings)
+    return Signals(ratio, sunlight, gain, glint, *night, noise, split_window, surface_ir1)
