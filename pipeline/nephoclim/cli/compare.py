@@ -45,7 +45,7 @@ def compare(
     if not reference:
         raise InputError("There is nothing to compare with. Give a second archive, or files of points.")
     files = expand(reference)
-    tables = [path for path in to or () if path.suffix.lower() in (".nc", ".nc4", ".csv")]
+    tables = [path for path in to or () if path.suffix.lower() in (".nc", ".csv")]
     figures = [path for path in to or () if path not in tables]
     for path in tables:
         check_target(path, [file.url for file in files])
@@ -69,8 +69,8 @@ def compare(
         from nephoclim.plots import density_scatter, save
 
         save(density_scatter(pairs), path)
-    scores = {key: value for key, value in pairs.attrs.items() if key != "featureType"}
-    scores |= {"units": pairs["value"].attrs["units"], "r": None if math.isnan(scores["r"]) else scores["r"]}
+    r = None if math.isnan(pairs.attrs["r"]) else pairs.attrs["r"]
+    scores = pairs.attrs | {"units": pairs["value"].attrs["units"], "r": r}
     print(json_format.dumps(scores, indent=2) if json else _summary(scores))
 
 

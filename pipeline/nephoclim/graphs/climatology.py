@@ -12,6 +12,7 @@ from nephoclim.errors import InputError
 from nephoclim.graphs.merging import Statistics, merge
 from nephoclim.graphs.periods import Clock, choose_times_of_day, format_clock, group_months
 from nephoclim.graphs.selection import provenance, with_dimensions
+from nephoclim.layout.axes import as_indexer
 from nephoclim.methods import summaries
 from nephoclim.times import TimeLike
 from nephoclim.variables.products import CLOUDS
@@ -59,7 +60,7 @@ def merged_climatology(
     source, statistics = _statistics(source)
     periods = group_months(statistics.months, by, pool_years, start, end)
     hours = choose_times_of_day(statistics.times_of_day, time_of_day)
-    merger = _Merger(statistics, periods.members, [[hour] for hour in hours] if diurnal else [hours], min_count)
+    merger = _Merger(statistics, periods.members, hours, bool(diurnal), min_count)
     fields = [*merger.fractions(), *merger.means(), *merger.radius_details(), *merger.distribution(levels, histogram)]
 
     leading = [periods.axis.dims[0], *["time_of_day"] * bool(diurnal)]
@@ -104,9 +105,12 @@ def _samples(what: str) -> dict[str, Any]:
 class _Merger:
     """The variables of a climatology, for as many of the statistics as there are."""
 
-    def __init__(self, statistics: Statistics, months: list[list[int]], hours: list[list[int]], min_count: int) -> None:
-        self._arrays, self._months, self._hours, self._min_count = statistics.arrays, months, hours, min_count
-        self._month_count = statistics.months.size
+    def __init__(
+        self, statistics: Statistics, months: list[list[int]], hours: list[int], diurnal: bool, min_count: int
+    ) -> None:
+        chosen = as_indexer(np.array(hours))
+        self._arrays = {name: blocks[:, chosen] for name, blocks in statistics.arrays.items()}
+        self._months, self._diurnal, self._min_count = months, diurnal, min_count
         self._merged: dict[str, da.Array] = {}
 
     def fractions(self) -> Iterator[Field]:
@@ -135,10 +139,9 @@ class _Merger:
             yield f"{RADIUS}_std", spread, {"long_name": f"standard deviation of {radius.long_name}", "units": "um"}
         if self._has(RADIUS_DAY_BITS):
             # A day counts once, however many of its hours have a sample: join the bits first, and count them after.
-            each_month = [[month] for month in range(self._month_count)]
-            bits = merge(self._arrays[RADIUS_DAY_BITS], each_month, self._hours, np.int32, np.bitwise_or)
-            each_hour = [[hour] for hour in range(len(self._hours))]
-            days = merge(bits.map_blocks(np.bitwise_count, dtype=np.uint8), self._months, each_hour, np.int32)
+            each_month = [[month] for month in range(self._arrays[RADIUS_DAY_BITS].shape[0])]
+            bits = merge(self._arrays[RADIUS_DAY_BITS], each_month, self._diurnal, np.int32, np.bitwise_or)
+            days = merge(bits.map_blocks(np.bitwise_count, dtype=np.uint8), self._months, self._diurnal, np.int32)
             yield f"{RADIUS}_days", days, {"long_name": "days with a radius", "units": "1"}
 
     def distribution(self, levels: np.ndarray, with_histogram: bool) -> Iterator[Field]:
@@ -146,8 +149,8 @@ class _Merger:
             return
         if not self._has(HISTOGRAM):
             raise InputError(f"The dataset has no {RADIUS} to take a distribution of. Pass all of the products.")
-        most = 31 * max(map(len, self._months)) * len(self._hours[0])
-        counts = merge(self._arrays[HISTOGRAM], self._months, self._hours, np.min_scalar_type(most))
+        most = 31 * max(map(len, self._months)) * (1 if self._diurnal else self._arrays[HISTOGRAM].shape[1])
+        counts = merge(self._arrays[HISTOGRAM], self._months, self._diurnal, np.min_scalar_type(most))
         if with_histogram:
             yield HISTOGRAM, counts.astype(np.int32), _samples("each bin of effective radius")
         if levels.size:
@@ -167,10 +170,10 @@ class _Merger:
     def _total(self, name: str) -> da.Array:
         if name not in self._merged:
             dtype = np.int32 if name.endswith("_count") else np.int64
-            self._merged[name] = merge(self._arrays[name], self._months, self._hours, dtype)
+            self._merged[name] = merge(self._arrays[name], self._months, self._diurnal, dtype)
         return self._merged[name]
 
     def _finish(self, summary: Callable[..., Any], *names: str, scale: float) -> da.Array:
-        totals = map(self._total, names)
+        totals = (each for name in names for each in (self._total(name), "ptyx"))
         meta = np.empty((0,) * 4, np.float32)
-        return da.map_blocks(summary, *totals, scale=scale, min_count=self._min_count, meta=meta)
+        return da.blockwise(summary, "ptyx", *totals, scale=scale, min_count=self._min_count, meta=meta)

@@ -12,7 +12,7 @@ from nephoclim.graphs.selection import with_dimensions
 from nephoclim.grid import KM_PER_DEGREE, Grid
 from nephoclim.layout.axes import as_indexer, standard_axes
 from nephoclim.times import HOUR, SECOND, format_time
-from nephoclim.variables.points import Points
+from nephoclim.variables.comparable import Points
 
 #: The pixels that are read at once.
 BATCH_PIXELS = 2_000_000
@@ -51,14 +51,16 @@ class Gridded:
 
     def __init__(self, clouds: xr.Dataset, variable: str) -> None:
         clouds = with_dimensions(clouds, ("time", "lat", "lon")).reset_coords()
-        self.has_true_times = "observation_time" in clouds
+        self._has_true_times = "observation_time" in clouds
+        #: What the images read so far were timed by.
+        self.times_used = "nominal times"
         wanted = dict.fromkeys(name for name in (variable, "cloud_mask", "observation_time") if name in clouds)
         self._clouds, self._variable = standard_axes(clouds[list(wanted)]), variable
         self.grid = Grid.from_axes(self._clouds["lat"].values, self._clouds["lon"].values)
         self.slots = self._clouds["time"].values.astype("M8[s]")
         # An image is in its nearest slot, and no scan takes an hour.
         cadence = np.diff(self.slots).min() if self.slots.size > 1 else 24 * HOUR
-        self._slack = cadence // 2 + HOUR if self.has_true_times else 0 * SECOND
+        self._slack = cadence // 2 + HOUR if self._has_true_times else 0 * SECOND
 
     def span(self, tolerance: np.timedelta64) -> tuple[np.datetime64, np.datetime64]:
         """The times outside of which no point can match."""
@@ -138,10 +140,12 @@ class Gridded:
 
     def _row_times(self, images: NDArray[np.intp]) -> NDArray[np.datetime64]:
         times = self.slots[images, np.newaxis]
-        if self.has_true_times:
+        if self._has_true_times:
             seen = self._clouds["observation_time"].isel(time=as_indexer(images)).transpose("time", ...)
             seen = seen.isel(lon=0, missing_dims="ignore").values.astype("M8[s]").reshape(images.size, -1)
             times = np.where(np.isnat(seen), times, seen)
+            if not np.isnat(seen).all():
+                self.times_used = "observation times"
         return np.broadcast_to(times, (images.size, self.grid.rows))
 
     def _read(self, names: list[str], images: NDArray[np.intp], rows: slice, columns: slice) -> list[NDArray[Any]]:

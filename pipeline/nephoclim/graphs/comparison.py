@@ -10,9 +10,9 @@ from nephoclim.errors import InputError
 from nephoclim.graphs.collocation import Gridded, Matches, Pairs
 from nephoclim.methods.agreement import Agreement
 from nephoclim.times import format_duration, format_time
-from nephoclim.variables.points import Points
+from nephoclim.variables.comparable import Points
+from nephoclim.variables.points import POINT_AXES
 from nephoclim.variables.products import CLOUDS
-from nephoclim.variables.scenes import AXES
 
 #: The scores are of every pair. Of more pairs than this, a random sample is kept.
 MOST_KEPT_PAIRS = 1_000_000
@@ -127,9 +127,8 @@ def _as_dataset(pairs: Pairs, variable: str) -> xr.Dataset:
         "distance": {"long_name": "distance from the reference to the cell's centre", "units": "km"},
         "time_difference": {"long_name": "time of the image less that of the reference", "units": "s"},
     }
-    places = {name: {key: text for key, text in AXES[name].items() if key != "axis"} for name in ("time", "lat", "lon")}
     columns = pairs._replace(time=pairs.time.astype("M8[ns]"))._asdict()
     return xr.Dataset(
         {name: ("pair", columns[name], attrs) for name, attrs in variables.items()},
-        {name: ("pair", columns[name], attrs) for name, attrs in places.items()},
+        {name: ("pair", columns[name], POINT_AXES[name]) for name in ("time", "lat", "lon")},
     )

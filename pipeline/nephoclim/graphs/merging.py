@@ -1,5 +1,6 @@
-"""The statistics as lazy whole-number blocks, one a month and time of day, and exact merges of those blocks."""
+"""The statistics as lazy whole-number blocks, and exact merges of those blocks."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -34,11 +35,13 @@ _FULLEST = "improved"
 _FAN_IN = 4
 
 Block = NDArray[np.integer[Any]]
+#: By the indices of a month and a time of day: the index of each day's image.
+Units = dict[tuple[int, int], dict[int, int]]
 
 
 @dataclass(frozen=True)
 class Statistics:
-    """Packed statistics on (month, time_of_day, [radius_bin], lat, lon), in blocks of one month and time of day."""
+    """Packed statistics on (month, time_of_day, [radius_bin], lat, lon), in blocks of one month."""
 
     months: NDArray[np.datetime64]
     times_of_day: NDArray[np.timedelta64]
@@ -50,7 +53,7 @@ class Statistics:
         arrays = {}
         for name, variable in statistics_variables(_FULLEST).items():
             if name in group:
-                blocks = _in_blocks(group[name].transpose(*statistics_dimensions(name)), single=2)
+                blocks = _in_blocks(group[name].transpose(*statistics_dimensions(name)))
                 is_packed = blocks.dtype.kind in "iu"
                 arrays[name] = blocks if is_packed else _packed(blocks, variable)
         return cls(group["month"].values.astype("M8[s]"), group["time_of_day"].values.astype("m8[s]"), arrays)
@@ -66,24 +69,24 @@ class Statistics:
         months, month_index = np.unique(month_of(times), return_inverse=True)
         times_of_day, time_index = np.unique(time_of_day(times), return_inverse=True)
         days = (times.astype("M8[D]") - times.astype("M8[M]")).astype(int) + 1
-        units: dict[tuple[int, int], dict[int, int]] = {unit: {} for unit in np.ndindex(months.size, times_of_day.size)}  # type: ignore[misc]
+        units: Units = {unit: {} for unit in product(range(months.size), range(times_of_day.size))}
         for image, day in enumerate(days.tolist()):
             units[month_index[image], time_index[image]][day] = image
         arrays: dict[str, da.Array] = {}
         for source in statistics_by_source(_FULLEST):
             if source in clouds:
-                images = _in_blocks(clouds[source].transpose("time", "lat", "lon"), single=1)
+                images = _in_blocks(clouds[source].transpose("time", "lat", "lon"))
                 packed = _packed(images, CLOUDS[_FULLEST][source])
                 arrays |= _accumulated(source, packed, units, (months.size, times_of_day.size))
         return cls(months, times_of_day, arrays)
 
 
-def _in_blocks(array: xr.DataArray, single: int) -> da.Array:
-    """With blocks of length one along the first axes, and whole along that of the histogram."""
+def _in_blocks(array: xr.DataArray) -> da.Array:
+    """With blocks of length one along the first axis, and whole along that of the histogram."""
     if array.chunks is None:
         rows = max(1, TILE_CELLS // array.sizes["lon"])
-        array = array.chunk(dict.fromkeys(array.dims[:single], 1) | {"lat": rows})
-    return array.data.rechunk({axis: 1 if axis < single else -1 for axis in range(array.ndim - 2)})
+        array = array.chunk(dict.fromkeys(array.dims[:-2][:2], 1) | {"lat": rows})
+    return array.data.rechunk({0: 1, 2: -1} if array.name == HISTOGRAM else {0: 1})
 
 
 def _packed(values: da.Array, variable: Variable) -> da.Array:
@@ -97,10 +100,8 @@ def _accumulate(source: str, shape: tuple[int, int], days: list[int], images: li
     return {name: total[np.newaxis, np.newaxis] for name, total in accumulator.result().items()}
 
 
-def _accumulated(
-    source: str, packed: da.Array, units: dict[tuple[int, int], dict[int, int]], counts: tuple[int, int]
-) -> dict[str, da.Array]:
-    """The statistics of one variable. ``units`` gives, by month and time of day, the image of each day."""
+def _accumulated(source: str, packed: da.Array, units: Units, counts: tuple[int, int]) -> dict[str, da.Array]:
+    """The statistics of one variable."""
     layer = f"accumulate-{tokenize(source, packed, units)}"
     _, heights, widths = packed.chunks
     tasks = {}
@@ -120,39 +121,40 @@ def _accumulated(
     return arrays
 
 
-def _combine(operation: np.ufunc, dtype: DTypeLike, *blocks: Block) -> Block:
-    total = blocks[0].astype(dtype)
-    for block in blocks[1:]:
-        operation(total, block, out=total, casting="unsafe")
+def _combine(operation: np.ufunc, dtype: DTypeLike, diurnal: bool, *blocks: Block) -> Block:
+    parts = (
+        iter(blocks) if diurnal else (block[:, hour, np.newaxis] for block in blocks for hour in range(block.shape[1]))
+    )
+    total = next(parts).astype(dtype)
+    for part in parts:
+        operation(total, part, out=total, casting="unsafe")
     return total
 
 
 def merge(
-    blocks: da.Array,
-    months: Sequence[Sequence[int]],
-    times_of_day: Sequence[Sequence[int]],
-    dtype: DTypeLike,
-    operation: np.ufunc = np.add,
+    blocks: da.Array, months: Sequence[Sequence[int]], diurnal: bool, dtype: DTypeLike, operation: np.ufunc = np.add
 ) -> da.Array:
-    """One block for each group of months and each group of times of day.
+    """Merge each group of months into one, and the times of day too unless ``diurnal``.
 
-    Each is a small tree over its own members, so that asking for one period reads no other. Slicing and
-    concatenating with dask would give the same, but takes minutes to lay out for decades of months.
+    Each block of the result is a small tree over its own members, so that asking for one period reads no other.
     """
-    name = f"merge-{tokenize(blocks, months, times_of_day, str(dtype), operation.__name__)}"
+    name = f"merge-{tokenize(blocks, months, diurnal, str(dtype), operation.__name__)}"
     tasks: dict[Any, Task] = {}
 
     def tree(key: tuple[Any, ...], members: list[tuple[Any, ...]]) -> None:
         if len(members) > _FAN_IN:
-            parts = [members[start::_FAN_IN] for start in range(_FAN_IN)]
-            members = [(f"part-{name}", *key[1:], number) for number in range(_FAN_IN)]
+            branches = min(_FAN_IN, math.ceil(len(members) / _FAN_IN))
+            parts = [members[start::branches] for start in range(branches)]
+            members = [(f"part-{name}", *key[1:], number) for number in range(branches)]
             for member, part in zip(members, parts, strict=True):
                 tree(member, part)
-        tasks[key] = Task(key, _combine, operation, dtype, *map(TaskRef, members))
+        tasks[key] = Task(key, _combine, operation, dtype, diurnal, *map(TaskRef, members))
 
-    for (period, its_months), (hour, its_times) in product(enumerate(months), enumerate(times_of_day)):
+    every_hour = range(blocks.numblocks[1])
+    hours = [[hour] for hour in every_hour] if diurnal else [every_hour]
+    for (period, its_months), (index, its_hours) in product(enumerate(months), enumerate(hours)):
         for place in np.ndindex(blocks.numblocks[2:]):
-            members = [(blocks.name, int(month), int(time), *place) for month, time in product(its_months, its_times)]
-            tree((name, period, hour, *place), members)
-    chunks = ((1,) * len(months), (1,) * len(times_of_day), *blocks.chunks[2:])
+            members = [(blocks.name, month, hour, *place) for month, hour in product(its_months, its_hours)]
+            tree((name, period, index, *place), members)
+    chunks = ((1,) * len(months), blocks.chunks[1] if diurnal else (1,), *blocks.chunks[2:])
     return da.Array(HighLevelGraph.from_collections(name, tasks, [blocks]), name, chunks, dtype=dtype)

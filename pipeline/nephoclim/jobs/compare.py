@@ -15,10 +15,10 @@ from nephoclim.graphs.collocation import Gridded
 from nephoclim.graphs.comparison import compare_points
 from nephoclim.graphs.regions import Box, crop, within
 from nephoclim.graphs.selection import provenance, variable_names
-from nephoclim.jobs.groups import Products, products_group
+from nephoclim.jobs.groups import Products, timed_clouds
 from nephoclim.readers.points import points_of, read_points
 from nephoclim.times import DurationLike, TimeLike, parse_duration, parse_period
-from nephoclim.variables.points import COMPARABLE, Points
+from nephoclim.variables.comparable import COMPARABLE, Points
 
 Reference = Products | Iterable[Location] | pd.DataFrame
 
@@ -61,15 +61,11 @@ def compare(
     if not 0 <= distance_km < math.inf:
         raise InputError(f"{distance_km} km is not a distance. Give a number from 0 up.")
     longest, period = parse_duration(tolerance), parse_period(start, end)
-    clouds = products_group(products, "clouds", storage_options)
+    clouds = timed_clouds(products, storage_options)
     ours = Gridded(clouds, *variable_names(clouds, variable))
     theirs = _Reference(variable, column, period, ours.span(longest), bbox, storage_options)
     pairs = compare_points(ours, theirs.points(reference), variable, distance_km, longest, average)
-    return pairs.assign_attrs(provenance(clouds) | theirs.attrs() | {"times": _times(ours), "featureType": "point"})
-
-
-def _times(gridded: Gridded) -> str:
-    return "observation times" if gridded.has_true_times else "nominal times"
+    return pairs.assign_attrs(provenance(clouds) | theirs.attrs() | {"times": ours.times_used})
 
 
 @dataclass
@@ -108,14 +104,14 @@ class _Reference:
         if isinstance(reference, pd.DataFrame):
             reference = _as_dataset(reference)
         if isinstance(reference, xr.DataTree | xr.Dataset | xr.DataArray):
-            yield from self._of_dataset(products_group(reference, "clouds"))
+            yield from self._of_dataset(timed_clouds(reference))
             return
         files = expand(reference, self.storage_options)
         if not files:
             raise InputError(f"{reference} holds no files. Give the reference as an archive, or as files of points.")
         for file in files:
             if file.is_zarr:
-                yield from self._of_dataset(products_group(file.url, "clouds", self.storage_options))
+                yield from self._of_dataset(timed_clouds(file.url, self.storage_options))
             else:
                 points, simulated = read_points(file, self.variable, self.column)
                 self._note(file.basename, simulated)
@@ -130,9 +126,9 @@ class _Reference:
             return
         cut = dataset if self.bbox is None else crop(dataset, self.bbox)
         gridded = Gridded(cut, *variable_names(dataset, self.variable))
-        self._attrs["reference_times"] = _times(gridded)
         first, last = (own if asked is None else asked for asked, own in zip(self.period, self.span, strict=True))
         yield from gridded.points(max(first, self.span[0]), min(last, self.span[1]))
+        self._attrs["reference_times"] = gridded.times_used
 
     def _note(self, name: str, simulated: bool) -> None:
         self._names.append(f"simulated {name}" if simulated else name)

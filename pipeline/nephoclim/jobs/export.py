@@ -1,20 +1,20 @@
 """``nephoclim.export``: a selection as CF NetCDF or GeoTIFF, or regional series as CSV."""
 
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 import xarray as xr
 
 from nephoclim.errors import InputError
-from nephoclim.files import Location, StorageOptions, redact
+from nephoclim.files import Location, StorageOptions
 from nephoclim.graphs.regions import Box, Regions, crop, named_boxes
 from nephoclim.graphs.selection import select_period, variable_names, with_dimensions
 from nephoclim.jobs.groups import Products, products_group
+from nephoclim.jobs.point_files import check_path, replacing
 from nephoclim.times import TimeLike
 
-FORMATS = {".nc": "netcdf", ".nc4": "netcdf", ".tif": "geotiff", ".tiff": "geotiff", ".csv": "csv"}
+FORMATS = {".nc": "netcdf", ".tif": "geotiff", ".tiff": "geotiff", ".csv": "csv"}
 
 
 def export(
@@ -49,10 +49,10 @@ def export(
     if len(boxes) > 1 and kind != "csv":
         raise InputError(f"{to} can hold one box, not {len(boxes)}. Export each by itself, or write CSV.")
     dataset = products_group(products, group, storage_options)
-    is_map = kind == "geotiff" or bool(boxes) or "lat" in dataset.dims or "lon" in dataset.dims
+    is_map = kind == "geotiff" or bool(boxes) or "lon" in dataset.dims or ("lat" in dataset.dims and kind == "csv")
     dataset = _variables(with_dimensions(dataset, ("lat", "lon") if is_map else ()), variable, kind)
     dataset = select_period(dataset, *((start, end) if time is None else (time, time)))
-    with _replacing(target) as partial:
+    with replacing(target) as partial:
         _write(kind, dataset, boxes, partial)
     return target
 
@@ -88,29 +88,7 @@ def _sources(products: xr.Dataset | xr.DataTree) -> list[str]:
 
 def check_target(to: Location, inputs: Iterable[Location]) -> Path:
     """The path, if an export may be written there. Call it before any slow work."""
-    target = Path(to).expanduser()
-    if "://" in os.fspath(to):
-        raise InputError(f"{redact(to)} is a URL. Export to a local file, and copy that.")
-    if target.suffix.lower() not in FORMATS or target.is_dir():
-        raise InputError(f"{to} is not the name of an export. Give a file that ends in .nc, .tif or .csv.")
-    local = (Path(each).expanduser() for each in inputs if "://" not in os.fspath(each))
-    if target.exists() and any(path.exists() and path.samefile(target) for path in local):
-        raise InputError(f"{to} is one of the inputs, and would be lost. Give another name.")
+    target = check_path(to, tuple(FORMATS), inputs)
     if any((folder / "zarr.json").exists() for folder in target.resolve().parents):
         raise InputError(f"{to} is inside an archive. Give a path outside it.")
     return target
-
-
-@contextmanager
-def _replacing(target: Path) -> Iterator[Path]:
-    partial = target.with_name(f".{target.name[:40]}.{os.getpid()}.partial")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        partial.touch()
-    except OSError as error:
-        raise InputError(f"{target} cannot be written: {error.strerror}. Choose another folder.") from error
-    try:
-        yield partial
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -11,12 +11,26 @@ from nephoclim.graphs.selection import provenance
 Products = Location | xr.DataTree | xr.Dataset
 
 
+def _opened(products: Products, storage_options: StorageOptions) -> xr.DataTree | xr.Dataset:
+    if not isinstance(products, str | os.PathLike):
+        return products
+    from nephoclim.jobs.products import open_products
+
+    return open_products(products, storage_options=storage_options)
+
+
+def timed_clouds(products: Products, storage_options: StorageOptions = None) -> xr.Dataset:
+    """The group ``clouds``, with the ``observation_time`` that an archive keeps beside it."""
+    products = _opened(products, storage_options)
+    clouds = products_group(products, "clouds")
+    if isinstance(products, xr.DataTree) and "observation" in products.root.children:
+        return clouds.assign(observation_time=products.root["observation"]["observation_time"])
+    return clouds
+
+
 def products_group(products: Products, group: str, storage_options: StorageOptions = None) -> xr.Dataset:
     """The group, with the root's platform, method and label. A dataset, or a node with no others, stands for itself."""
-    if isinstance(products, str | os.PathLike):
-        from nephoclim.jobs.products import open_products
-
-        products = open_products(products, storage_options=storage_options)
+    products = _opened(products, storage_options)
     if isinstance(products, xr.DataArray):
         return products.to_dataset(name=products.name or "value").assign_attrs(provenance(products))
     if isinstance(products, xr.Dataset):

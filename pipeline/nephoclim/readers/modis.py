@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nephoclim.errors import InputError, require, suggestion
 from nephoclim.files import cause
-from nephoclim.variables.points import Points
+from nephoclim.variables.comparable import Points
 
 #: MODIS's plain Cloud_Effective_Radius is from 2.1 µm, which sees deeper into a cloud than our 3.7 µm does.
 FIELDS = {

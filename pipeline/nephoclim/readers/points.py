@@ -19,7 +19,7 @@ from nephoclim.readers.modis import read_modis
 from nephoclim.readers.source import HDF5_LOCK
 from nephoclim.readers.table import LARGEST_TABLE_BYTES, parse_table
 from nephoclim.text import decode
-from nephoclim.variables.points import COMPARABLE, Points
+from nephoclim.variables.comparable import COMPARABLE, Points
 from nephoclim.variables.products import CLOUDS
 
 #: In one file. A MODIS granule has under 3 million.

@@ -7,6 +7,7 @@ import datetime as dt
 import json
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,6 +32,8 @@ class _Encoding(NamedTuple):
     convert: Callable[[NDArray[Any]], NDArray[Any]]
     attrs: Mapping[str, Any] = {}
     fill: float | None = None
+    #: Of text, in bytes.
+    width: int = 0
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
@@ -63,7 +66,9 @@ def _encoding(variable: xr.Variable, is_axis: bool) -> _Encoding:
         attrs = {"units": "seconds", "dtype": "timedelta64[s]"}  # By which xarray knows a duration.
         return _Encoding("f8", lambda durations: durations / SECOND, attrs, fill)
     if kind in "OSUT":
-        return _Encoding(str, lambda texts: texts.astype(str).astype(object))
+        # As characters: an axis of strings, such as the seasons, would break CF's rule that axes are numbers.
+        width = max(_characters(variable.values, None).shape[-1], 1)
+        return _Encoding("S1", partial(_characters, width=width), {"_Encoding": "utf-8"}, width=width)
     if kind in "iub":
         return _Encoding(_signed_type(variable), np.asarray)
     if "flag_values" in variable.attrs:
@@ -74,6 +79,11 @@ def _encoding(variable: xr.Variable, is_axis: bool) -> _Encoding:
         attrs = {key: value for key, value in packed.packing.items() if key != "_FillValue"}
         return _Encoding("i2", packed.pack, attrs, packed.fill)
     return _Encoding("f8" if variable.dtype.itemsize > 4 else "f4", np.asarray, fill=fill)
+
+
+def _characters(texts: NDArray[Any], width: int | None) -> NDArray[Any]:
+    encoded = np.strings.encode(texts.astype(str).ravel(), "utf-8").astype(f"S{width or ''}")
+    return encoded.view("S1").reshape(*texts.shape, -1)
 
 
 def _signed_type(variable: xr.Variable) -> Any:
@@ -88,10 +98,12 @@ def _signed_type(variable: xr.Variable) -> Any:
 
 def _create(file: Any, dataset: xr.Dataset, name: str, encoding: _Encoding) -> Any:
     variable = dataset.variables[name]
-    compressed = variable.ndim > 0 and encoding.dtype is not str and name not in dataset.dims
+    compressed = variable.ndim > 0 and not encoding.width and name not in dataset.dims
     layout = {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": _chunks(variable)} if compressed else {}
     fill = False if encoding.fill is None else encoding.fill
-    stored = file.createVariable(name, encoding.dtype, variable.dims, fill_value=fill, **layout)
+    letters = [file.createDimension(f"{name}_length", encoding.width).name] if encoding.width else []
+    stored = file.createVariable(name, encoding.dtype, (*variable.dims, *letters), fill_value=fill, **layout)
+    stored.set_auto_chartostring(False)
     stored.set_auto_maskandscale(False)
     stored.set_var_chunk_cache(size=4 * _CHUNK_VALUES)
     stored.setncatts(_variable_attrs(dataset, name, encoding))
