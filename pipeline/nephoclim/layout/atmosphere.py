@@ -11,12 +11,12 @@ from nephoclim.grid import Grid
 from nephoclim.layout.axes import as_indexer
 from nephoclim.layout.lazy import arranged, derived, in_memory
 from nephoclim.layout.names import listed
-from nephoclim.layout.weather_fields import FIELDS, HUMIDITIES, check_field, weather_fields
+from nephoclim.layout.weather_fields import AS_OPENED, FIELDS, HUMIDITIES, SIGNATURE, check_field, weather_fields
 from nephoclim.times import format_time
 from nephoclim.variables.scenes import AXES
 
-#: hPa. The cloud types need the profile at both, and heights need it in between.
-NEEDED_LEVELS = (600, 400)
+#: hPa. Most of the absorbing vapour lies about the first, and the cloud types need the profile at the others.
+_LOW, _MIDDLE, _HIGH = 850, 600, 400
 _WATER_TO_AIR = 0.622
 
 
@@ -30,7 +30,10 @@ def as_atmosphere(dataset: xr.Dataset, name: str = "the atmosphere") -> xr.Datas
     temperature = fields["air_temperature"]
     pressure = temperature["level"].values
     for key in keys:
-        _check_levels(fields[key], key, name)
+        if FIELDS[key].on_levels:
+            own = fields[key]["level"].values
+            columns = temperature.sizes.get("lat", 1) * temperature.sizes.get("lon", 1)
+            check_levels(key, own[0], own[-1], columns, f"{name}: {key}")
     coords = {key: coord for field in fields.values() for key, coord in field.coords.variables.items()}
     coords["level"] = temperature["level"].variable
     # One column serves everywhere, so its place is only a label.
@@ -47,6 +50,7 @@ def as_atmosphere(dataset: xr.Dataset, name: str = "the atmosphere") -> xr.Datas
         variables["specific_humidity"] = derived(_from_relative_humidity, sources, sizes, np.float32)
     for key, variable in variables.items():
         variable.attrs = {"units": FIELDS[key].units}
+        variable.encoding = {AS_OPENED: True} if SIGNATURE in coords else {}
     atmosphere = xr.Dataset(variables, coords, dataset.attrs)
     check_values(atmosphere[[key for key, variable in variables.items() if in_memory(variable)]], name)
     return atmosphere
@@ -67,6 +71,15 @@ def needed_fields(present: set[str], name: str, holdings: str) -> list[str]:
         )
     optional = [key for key in (humidity, "surface_temperature", "surface_altitude") if key and key in present]
     return list(dict.fromkeys(needed + optional))
+
+
+def check_levels(key: str, bottom: float, top: float, columns: int, subject: str) -> None:
+    """Refuse levels that do not span the troposphere. A single column may stand on a mountain."""
+    if bottom < (_MIDDLE if columns == 1 else _LOW) or top > (_MIDDLE if key in HUMIDITIES else _HIGH):
+        raise InputError(
+            f"{subject} is on levels from {bottom:g} to {top:g} hPa only.\n"
+            "Give pressure levels, not model levels, from the ground up to 100 hPa or beyond."
+        )
 
 
 def check_values(atmosphere: xr.Dataset, name: str = "the atmosphere") -> None:
@@ -90,9 +103,9 @@ def cut_out(atmosphere: xr.Dataset, grid: Grid, name: str | None = None) -> xr.D
     """
     lat, lon = atmosphere["lat"].values, atmosphere["lon"].values
     west, south, east, north = grid.bbox
-    rows = _bracket(
-        -lat, -north, -south, reach=1 if _is_global(lon) and lat.size > 1 and min(lat[0], -lat[-1]) > 80 else 0.5
-    )
+    # A Gaussian grid stops up to a whole step short of the poles.
+    reaches_poles = _is_global(lon) and min(lat[0], -lat[-1]) > 80
+    rows = _bracket(-lat, -north, -south, reach=1 if reaches_poles else 0.5)
     positions, unrolled = _unrolled(lon, west, east)
     columns = _bracket(unrolled, west, east, reach=0.5)
     if rows is None or columns is None:
@@ -129,18 +142,6 @@ def _bracket(axis: NDArray[np.float64], low: float, high: float, reach: float) -
     # At least two cells stay, or the cut would look like a column that serves everywhere.
     first = int(np.clip(np.searchsorted(axis, low, side="right") - 1, 0, axis.size - 2))
     return slice(first, max(int(np.searchsorted(axis, high)), first + 1) + 1)
-
-
-def _check_levels(field: xr.DataArray, key: str, name: str) -> None:
-    if "level" not in field.dims:
-        return
-    pressure = field["level"].values
-    lower, upper = NEEDED_LEVELS
-    if pressure[0] < lower or pressure[-1] > (lower if key in HUMIDITIES else upper):
-        raise InputError(
-            f"{name}: {key} is on levels from {pressure[0]:g} to {pressure[-1]:g} hPa only.\n"
-            "Give pressure levels, not model levels, from the ground up to 100 hPa or beyond."
-        )
 
 
 def _on_levels(field: xr.DataArray, pressure: NDArray[np.float64]) -> xr.Variable:

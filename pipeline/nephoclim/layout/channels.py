@@ -16,7 +16,7 @@ from nephoclim.variables.scenes import CHANNELS
 USUAL_RANGE = {"vis": (-0.1, 2.0), "ir1": (150, 350), "ir2": (150, 350), "wv": (150, 330), "ir4": (150, 420)}
 _USUAL_SHARE = 0.8
 #: Too few values for a share to mean anything: one usual value is enough.
-_FEW = 100
+FEW_VALUES = 100
 #: Numbers that files use for "missing" without saying so.
 _SENTINELS = (0, -1, -9, -99, -99.9, -99.99, 999, 999.9, 9999, 32767, 65535, 99999)
 #: °C. No radiance or count is this far below zero.
@@ -85,13 +85,10 @@ def _by_values(key: str, variable: xr.Variable, values: NDArray[Any], celsius: b
 def _sampled(variable: xr.Variable, inspect: bool) -> NDArray[np.float64]:
     if variable.dtype.kind not in "iuf" or not (inspect or in_memory(variable)):
         return np.empty(0)
-    if in_memory(variable):
-        return _meaningful(sample(variable, {"time": 50, "lat": 40, "lon": 40}))
-    # Whole images are the cheap way to read a file. A prime number of them does not keep to one time of day.
-    images = max(7, 200_000 // (variable.sizes["lat"] * variable.sizes["lon"]))
-    chosen = variable.isel(time=np.unique(np.linspace(0, variable.sizes["time"] - 1, min(images, 23)).astype(int)))
-    parts = [sample(chosen[at], {"lat": 200, "lon": 200}) for at in range(chosen.sizes["time"])]
-    return _meaningful(np.array(parts))
+    cells = variable.sizes["lat"] * variable.sizes["lon"]
+    # Each image that is sampled has to be decoded.
+    images = 50 if in_memory(variable) or cells < 50_000 else 6
+    return _meaningful(sample(variable, images, across=64))
 
 
 def _meaningful(values: NDArray[Any]) -> NDArray[np.float64]:
@@ -101,8 +98,11 @@ def _meaningful(values: NDArray[Any]) -> NDArray[np.float64]:
 
 def _is_usual(key: str, values: NDArray[np.float64]) -> bool:
     lowest, highest = USUAL_RANGE[key]
-    usual = np.count_nonzero((values >= lowest) & (values <= highest))
-    return bool(usual >= _USUAL_SHARE * values.size or (usual and values.size < _FEW))
+    unusual = values[(values < lowest) | (values > highest)]
+    if unusual.size <= (1 - _USUAL_SHARE) * values.size:
+        return True
+    # One number over and over is a fill, however much of the image it takes.
+    return bool(unusual.size < values.size and (values.size < FEW_VALUES or np.ptp(unusual) == 0))
 
 
 def _is_frosty(key: str, values: NDArray[np.float64]) -> bool:

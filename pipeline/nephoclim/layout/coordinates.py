@@ -69,7 +69,7 @@ def as_times(variable: xr.Variable, name: str) -> NDArray[np.datetime64]:
     seconds = values.astype("M8[s]")
     if (strays := seconds[(seconds < _EARLIEST) | (seconds >= _LATEST)]).size:
         raise InputError(f"{name} has the time {strays[0]}, which is not between 1800 and 2200. Check its units.")
-    if (seconds == values).all():
+    if ((seconds == values) | np.isnat(values)).all():
         return values
     return (values.astype("M8[ms]") + np.timedelta64(500, "ms")).astype("M8[s]").astype("M8[ns]")
 
@@ -111,6 +111,9 @@ def _without_noise(values: Degrees, noise: float) -> Degrees:
     """The regular axis with the roundest start and step that lies within the noise, if there is one."""
     step = float(values[-1] - values[0]) / max(values.size - 1, 1)
     fraction = 1 / round(1 / step) if 0 < abs(step) < 1 else step
+    # Binary fractions of a degree are exact in float32, and must not be rounded to decimal ones.
+    if values.size > 8 and np.ptp(np.diff(values)) == 0 and step * 1024 % 1 == 0:
+        return values
     for decimals in range(5 if noise else 0):
         for round_step in (round(step, decimals), fraction):
             line = round(float(values[0]), decimals) + round_step * np.arange(values.size)

@@ -1,6 +1,6 @@
 """Conversions that keep an array as lazy as it was: in memory, chunked by dask, or read from a file on demand."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,8 @@ from xarray.core import indexing
 
 #: One slice or array of positions for each axis.
 Selection = tuple[Any, ...]
+
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 class _OnDemand(BackendArray):
@@ -74,10 +76,23 @@ def rescaled(variable: xr.Variable, scale: float, offset: float = 0.0) -> xr.Var
     return derived(partial(_linear, scale, offset), [variable], variable.sizes, np.float32)
 
 
-def sample(variable: xr.Variable, along: Mapping[Hashable, int]) -> NDArray[Any]:
-    """Values spread evenly over the variable, at most so many along each dimension named."""
-    steps = {dim: -(-variable.sizes[dim] // most) for dim, most in along.items() if dim in variable.dims}
-    return loaded(variable.isel({dim: slice((step - 1) // 2, None, step) for dim, step in steps.items()}))
+def spread(size: int, most: int) -> NDArray[np.intp]:
+    """Positions all along an axis. They step by the golden ratio, so as not to keep to one time of day."""
+    if size <= most:
+        return np.arange(size)
+    return np.unique((np.arange(most) * _GOLDEN_RATIO % 1 * size).astype(np.intp))
+
+
+def sample(variable: xr.Variable, images: int, across: int) -> NDArray[Any]:
+    """At most so many images, each thinned to at most so many rows and columns."""
+    steps = {dim: -(-variable.sizes[dim] // across) for dim in ("lat", "lon") if dim in variable.dims}
+    thinned = variable.isel({dim: slice((step - 1) // 2, None, step) for dim, step in steps.items()})
+    return loaded(thinned.isel(time=spread(variable.sizes["time"], images)) if "time" in variable.dims else thinned)
+
+
+def selected_shape(selection: Selection, shape: Iterable[int]) -> list[int]:
+    pairs = zip(selection, shape, strict=True)
+    return [len(range(size)[part] if isinstance(part, slice) else part) for part, size in pairs]
 
 
 def _linear(scale: float, offset: float, values: NDArray[Any]) -> NDArray[np.float64]:
@@ -93,7 +108,7 @@ def _read(
     function: Callable[..., NDArray[Any]], sources: Sequence[xr.Variable], sizes: dict[Any, int], selection: Selection
 ) -> NDArray[Any]:
     wanted = dict(zip(sizes, selection, strict=True))
-    shape = [len(range(sizes[dim])[part] if isinstance(part, slice) else part) for dim, part in wanted.items()]
+    shape = selected_shape(selection, sizes.values())
     parts = [source.isel(wanted, missing_dims="ignore").compute().set_dims(tuple(sizes)) for source in sources]
     values = function(*(part.values for part in parts))
     return values if list(values.shape) == shape else np.broadcast_to(values, shape)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from nephoclim.variables.codes import MISSING, Surface
 from nephoclim.variables.scenes import AXES, CHANNELS, PER_IMAGE, SURFACE
 
 #: Folded names. JMA and CMA call the water vapour channel IR3.
-_CHANNEL_NAMES = {
+CHANNEL_NAMES = {
     "vis": ("vis", "visible"),
     "ir1": ("ir1",),
     "ir2": ("ir2",),
@@ -63,7 +64,7 @@ def scene_part(dataset: xr.Dataset, name: str, platform: str | None = None, *, i
 
 def channel_names(dataset: xr.Dataset, name: str) -> dict[str, Hashable]:
     """The dataset's own name for each channel that it has."""
-    found = {key: matching(dataset.data_vars, patterns) for key, patterns in _CHANNEL_NAMES.items()}
+    found = {key: matching(dataset.data_vars, patterns) for key, patterns in CHANNEL_NAMES.items()}
     for key, candidates in found.items():
         if len(candidates) > 1:
             raise InputError(f"{name} has {key} twice, as {listed(candidates)}. Drop one.")
@@ -146,12 +147,14 @@ def _per_image(dataset: xr.Dataset, name: str) -> dict[str, xr.Variable]:
     if "observation_time" in dataset:
         dims = ("time", "lat") if "lat" in dataset["observation_time"].dims else ("time",)
         seen = _on(dataset, "observation_time", dims, name)
-        variables["observation_time"] = (
-            seen
-            if seen.dtype.kind == "M" and isinstance(seen.dtype, np.dtype)
-            else xr.Variable(dims, as_times(seen, name))
-        )
+        if not (isinstance(seen.dtype, np.dtype) and seen.dtype.kind == "M"):
+            seen = derived(partial(_as_seconds, seen.attrs, name), [seen], seen.sizes, "M8[s]")
+        variables["observation_time"] = seen
     return dict(sorted(variables.items()))
+
+
+def _as_seconds(attrs: dict[Any, Any], name: str, values: NDArray[Any]) -> NDArray[np.datetime64]:
+    return as_times(xr.Variable("time", values.ravel(), attrs), name).reshape(values.shape)
 
 
 def _decimal(values: NDArray[Any]) -> NDArray[np.float64]:

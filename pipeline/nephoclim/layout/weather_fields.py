@@ -1,7 +1,7 @@
 """The fields of a weather model as each centre names them, brought to standard names, units and axes."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -68,7 +68,9 @@ FIELDS = {
     ),
 }
 HUMIDITIES = ("specific_humidity", "mixing_ratio", "relative_humidity")
-#: The largest global grids in use have about 26 million cells.
+#: A text for each time that changes when its files do, and the mark on each field that it speaks for.
+SIGNATURE, AS_OPENED = "source_signature", "nephoclim_as_opened"
+#: A global grid at 0.05° on 70 levels.
 MOST_VALUES_A_TIME = 2_000_000_000
 
 _LEVEL = r"levels?|lev|plev|p|pres|pressure(levels?)?|airpressure|isobaric(inh?pa|\d*)|lvisbl\d"
@@ -88,8 +90,8 @@ def weather_fields(dataset: xr.Dataset, name: str, *, inspect: bool = False) -> 
     axes = [key for axis in ("time", "lat", "lon") if (key := find_axis(dataset, axis)) is not None]
     levels = {dim for key in found.values() for dim in dataset[key].dims if _is_level(dataset, dim)}
     kept = {key: dataset.variables[key] for key in (*axes, *levels) if key in dataset.variables}
-    variables = {key: _one_version(dataset.variables[old]) for key, old in field_names(dataset).items()}
-    signature = {key: dataset.variables[key] for key in ["source_signature"] if key in dataset.variables}
+    variables = {key: _one_version(dataset.variables[old]) for key, old in found.items()}
+    signature = {SIGNATURE: dataset.variables[SIGNATURE]} if _is_as_opened(dataset, found.values()) else {}
     dataset = standard_axes(xr.Dataset(variables, kept | signature), name)
     return {key: _field(dataset, key, str(found[key]), name, inspect) for key in variables}
 
@@ -120,13 +122,26 @@ def check_field(key: str, values: NDArray[Any], subject: str) -> None:
         )
 
 
+def _is_as_opened(dataset: xr.Dataset, keys: Iterable[Hashable]) -> bool:
+    """Whether the files' signatures still speak for the values. What was loaded or chunked may have been changed."""
+    fields = [dataset.variables[key] for key in keys]
+    untouched = (field.encoding.get(AS_OPENED) and field.chunks is None and not in_memory(field) for field in fields)
+    return SIGNATURE in dataset.variables and all(untouched)
+
+
 def _is_level(dataset: xr.Dataset, dim: Hashable) -> bool:
     stated = units.stated_units(dataset.variables[dim]) if dim in dataset.variables else None
     return bool(matching([dim], [_LEVEL]) or (stated and units.conversion(stated, units.PRESSURE)))
 
 
 def _with_level_dimension(dataset: xr.Dataset) -> xr.Dataset:
-    """Pressures that lie along a dimension of another name become that dimension."""
+    """Pressures that lie along a dimension of another name become that dimension, and so does a lone one."""
+    scalars = [key for key in matching(dataset.coords, [_LEVEL]) if not dataset.variables[key].ndim]
+    if scalars and not any(_is_level(dataset, dim) for dim in dataset.dims):
+        level = dataset.variables[scalars[0]]
+        fields = {key: field.variable for key, field in dataset.data_vars.items()}
+        lifted = {key: arranged(field, {scalars[0]: 1, **field.sizes}) for key, field in fields.items()}
+        return dataset.assign_coords({scalars[0]: (scalars[0], [level.item()], level.attrs)}).assign(lifted)
     for key in matching(dataset.coords, [_LEVEL]):
         dims = dataset.variables[key].dims
         if len(dims) == 1 and key not in dataset.dims and dims[0] not in dataset.variables:
@@ -170,8 +185,8 @@ def _field(dataset: xr.Dataset, key: str, own_name: str, name: str, inspect: boo
     standard = rescaled(variable, *_conversion(variable, key, own_name, coords, name, inspect))
     standard.attrs = {"units": FIELDS[key].units}
     kept = {dim: coords[str(dim)] for dim in standard.dims}
-    if "time" in kept and "source_signature" in dataset.variables and dataset["source_signature"].dims == ("time",):
-        kept["source_signature"] = dataset.variables["source_signature"]
+    if "time" in kept and SIGNATURE in dataset.variables and dataset[SIGNATURE].dims == ("time",):
+        kept[SIGNATURE] = dataset.variables[SIGNATURE]
     return xr.DataArray(standard, kept)
 
 
@@ -204,7 +219,7 @@ def _conversion(
     usual = units.PERCENT if key == "relative_humidity" else by_name
     if not (inspect or in_memory(variable)):
         return usual
-    values = sample(variable, {"time": 1 if not in_memory(variable) else 8, "lat": 40, "lon": 40}).astype(float)
+    values = sample(variable, images=8 if in_memory(variable) else 1, across=40).astype(float)
     if key == "geopotential_height":
         # Against a scale height of 7.3 km. Near the ground the ratio says nothing.
         expected = 7300 * np.log(1013 / coords["level"].values)

@@ -97,7 +97,7 @@ def vapour_above(pressure: ArrayLike, humidity: ArrayLike) -> Field:
     """The water vapour above each level, in kg m⁻²."""
     levels, humidity = np.asarray(pressure, np.float32), np.asarray(humidity)
     moisture = _gapless(levels, _columns(humidity, humidity.shape[1:]))
-    layers = _layer_mean(moisture[:-1], moisture[1:]) * -np.diff(levels)[:, None]
+    layers = _over_layers(moisture, levels[:, None])
     top = moisture[-1:] * levels[-1] / (HUMIDITY_EXPONENT + 1)
     return (_sum_from_top(np.concatenate([layers, top])) * AIR_PER_HPA).reshape(humidity.shape)
 
@@ -117,16 +117,18 @@ def _depth_per_hpa(air: _Air, absorption: Absorption) -> Field:
 def _transfer(path: _Air, secant: Field, band: PlanckBand, absorption: Absorption) -> tuple[Field, Field]:
     """For each point of the path, the transmittance to space and the radiance of the air above."""
     density, source = _depth_per_hpa(path, absorption), radiance(path.temperature, band)
-    layers = _layer_mean(density[:-1], density[1:]) * (path.pressure[:-1] - path.pressure[1:])
+    layers = _over_layers(density, path.pressure)
     top = density[-1:] * path.pressure[-1:] / 2
     transmitted = np.exp(-secant * _sum_from_top(np.concatenate([layers, top])))
     glow = (source[:-1] + source[1:]) / 2 * (transmitted[1:] - transmitted[:-1])
     return transmitted, _sum_from_top(np.concatenate([glow, source[-1:] * (1 - transmitted[-1:])]))
 
 
-def _layer_mean(lower: Field, upper: Field) -> Field:
-    """Simpson's rule for a quantity that changes exponentially, as humidity does."""
-    return (lower + upper + 4 * np.sqrt(lower * upper)) / 6
+def _over_layers(per_hpa: Field, pressure: Field) -> Field:
+    """The integral over each layer, by Simpson's rule for a quantity that falls exponentially with height."""
+    weighted = per_hpa * pressure
+    lower, upper = weighted[:-1], weighted[1:]
+    return (lower + upper + 4 * np.sqrt(lower * upper)) / 6 * np.log(pressure[:-1] / pressure[1:])
 
 
 def _sum_from_top(layers: Field) -> Field:

@@ -1,0 +1,157 @@
+"""A user's own imagery, already on a grid, in NetCDF or Zarr."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from nephoclim.errors import InputError
+from nephoclim.files import FileRef, Location, StorageOptions, expand
+from nephoclim.grid import Grid
+from nephoclim.layout.joining import all_times, joined
+from nephoclim.layout.lazy import arranged, sample
+from nephoclim.layout.names import folded, listed, matching
+from nephoclim.layout.packing import unpacked
+from nephoclim.layout.scenes import CHANNEL_NAMES, as_scenes, channel_names, scene_part
+from nephoclim.layout.units import stated_units
+from nephoclim.layout.weather_fields import field_names
+from nephoclim.physics.geometry import sun_direction
+from nephoclim.readers.gridded_files import chunk_stamps, is_netcdf, is_simulated, open_lazily, stamp
+from nephoclim.readers.gridded_source import sources_of
+from nephoclim.readers.source import ForeignFileError, SceneSource
+from nephoclim.variables.scenes import CHANNELS, PER_IMAGE, SURFACE, VALID_RANGE
+
+#: Solar zeniths. Under a higher sun even clear sea passes 2%; in twilight a fraction stays below about 0.25.
+_HIGH_SUN, _TWILIGHT, _BRIGHTEST_TWILIGHT = 70, (85, 90), 0.25
+
+
+def open_gridded(
+    inputs: Location | FileRef | Iterable[Location | FileRef],
+    *,
+    platform: str | None = None,
+    storage_options: StorageOptions = None,
+) -> xr.Dataset:
+    """One file or many, with some times or channels each, as one lazily indexed Dataset in the scene layout."""
+    parts = {}
+    for file in expand(inputs, storage_options):
+        try:
+            parts[file.name] = _standard(_imagery(file, None), file.name, platform)
+        except ForeignFileError:
+            if file.named:
+                raise
+    if not parts:
+        raise InputError("No NetCDF or Zarr file with imagery was found. Check the path.")
+    name = listed(parts, most=2)
+    return as_scenes(_join(parts) if len(parts) > 1 else parts[name], name)
+
+
+def gridded_sources(
+    file: FileRef, *, channels: Mapping[str, str] | None = None, platform: str | None = None
+) -> list[SceneSource]:
+    """A source for each time in the file. ``channels`` may name the variable that holds a channel."""
+    raw = _imagery(file, channels)
+    scenes = _standard(raw, file.name, platform)
+    return sources_of(scenes, file.name, _signatures(file, raw, scenes))
+
+
+def dataset_sources(
+    dataset: xr.Dataset, *, channels: Mapping[str, str] | None = None, platform: str | None = None
+) -> list[SceneSource]:
+    """The same for a Dataset. Nothing vouches for its values, so the signatures are empty."""
+    name = "the dataset"
+    scenes = _standard(_with_channels(unpacked(dataset, name), channels, name), name, platform)
+    return sources_of(scenes, name, [{key: "" for key in CHANNELS if key in scenes}] * scenes.sizes["time"])
+
+
+def _imagery(file: FileRef, channels: Mapping[str, str] | None) -> xr.Dataset:
+    if not (file.named or file.is_zarr or is_netcdf(file.read(0, 8))):
+        raise ForeignFileError(f"{file.name} is not NetCDF or Zarr.")
+    raw = open_lazily(file)
+    for key, variable in raw.variables.items():
+        variable.encoding["stored_as"] = key
+    return _with_channels(raw, channels, file.name)
+
+
+def _with_channels(raw: xr.Dataset, channels: Mapping[str, str] | None, name: str) -> xr.Dataset:
+    """The dataset, with the variables that the user chose in the place of their channels."""
+    asked = {key: matching(raw, [re.escape(folded(own))]) for key, own in (channels or {}).items()}
+    chosen = {key: found[0] for key, found in asked.items() if found}
+    displaced = [own for key in chosen for own in matching(raw, CHANNEL_NAMES[key])]
+    raw = raw.drop_vars({*displaced, *chosen.values()}).assign({key: raw.variables[own] for key, own in chosen.items()})
+    present = set(channel_names(raw, name))
+    # Weather models have a "vis" too: visibility.
+    if not present or (present == {"vis"} and set(field_names(raw)) - {"surface_altitude"}):
+        raise ForeignFileError(
+            f"{name} holds {listed(raw.data_vars)}, but no channel.\n"
+            "Name the channels vis, ir1, ir2, wv and ir4, or choose a variable as in --channel ir1=NAME."
+        )
+    return raw
+
+
+def _standard(raw: xr.Dataset, name: str, platform: str | None) -> xr.Dataset:
+    scenes = scene_part(raw, name, platform, inspect=True)
+    if "vis" in scenes and not stated_units(raw.variables[channel_names(raw, name)["vis"]]):
+        _check_dim_light(scenes, name)
+    return scenes
+
+
+def _check_dim_light(scenes: xr.Dataset, name: str) -> None:
+    """With no high sun in a file, percentages stay as small as fractions, and would be read as bright cloud."""
+    lat, lon = (sample(scenes.variables[axis], 1, across=16) for axis in ("lat", "lon"))
+    zenith = sun_direction(sample(scenes.variables["time"], 50, 1)[:, None, None], lat[:, None], lon).zenith
+    twilight = (zenith > _TWILIGHT[0]) & (zenith < _TWILIGHT[1])
+    if zenith.min() > _HIGH_SUN and twilight.any():
+        values = sample(scenes.variables["vis"], 50, across=16)[twilight]
+        if np.mean((values > _BRIGHTEST_TWILIGHT) & (values <= VALID_RANGE["vis"][1])) > 0.25:
+            raise InputError(
+                f"{name}: vis has no units, and under so low a sun its values could be fractions or percent.\n"
+                "Set its units attribute to '1' or '%'."
+            )
+
+
+def _signatures(file: FileRef, raw: xr.Dataset, scenes: xr.Dataset) -> list[dict[str, str]]:
+    """For each time, a signature for each channel; none at all for a time of which a Zarr store has no chunk."""
+    own = {key: raw.variables[name] for key, name in channel_names(raw, file.name).items()}
+    stored = {key: variable.encoding["stored_as"] for key, variable in own.items()}
+    if not file.is_zarr:
+        return [{key: f"{file.signature}:{name}" for key, name in stored.items()}] * scenes.sizes["time"]
+    as_stored = raw.drop_vars(channel_names(raw, file.name).values()).assign({stored[key]: own[key] for key in own})
+    stamps = chunk_stamps(file, as_stored, stored.values())
+    described = {
+        key: stamp(variable.attrs, *(variable.encoding.get(name) for name in ("scale_factor", "add_offset")))
+        for key, variable in own.items()
+    }
+    facts = np.transpose([scenes.variables[key].values for key in PER_IMAGE if key in scenes]).tolist()
+    return [
+        {key: f"{stamp(int(described[key]), int(stamps[name][image]), constants):x}" for key, name in stored.items()}
+        if any(each[image] for each in stamps.values())
+        else {}
+        for image, constants in enumerate(facts)
+    ]
+
+
+def _join(parts: dict[str, xr.Dataset]) -> xr.Dataset:
+    (first_name, first), *_ = parts.items()
+    grid = Grid.from_axes(first.lat, first.lon)
+    for name, part in parts.items():
+        other = Grid.from_axes(part.lat, part.lon)
+        if part.platform != first.platform or not other.matches(grid):
+            raise InputError(
+                f"{first_name} holds {first.platform} on {grid}, but {name} holds {part.platform} on {other}.\n"
+                "Open them separately."
+            )
+    times = all_times(parts.values())
+    variables = {}
+    for key in dict.fromkeys(key for part in parts.values() for key in part.data_vars):
+        fields = [part[key] for part in parts.values() if key in part]
+        if key == "observation_time":
+            sizes = {"lat": grid.rows}
+            fields = [
+                xr.DataArray(arranged(each.variable, {"time": each.sizes["time"]} | sizes), {"time": each["time"]})
+                for each in fields
+            ]
+        dtype = "M8[s]" if key == "observation_time" else float if key in PER_IMAGE else np.float32
+        variables[key] = fields[0].variable if key in SURFACE else joined(fields, times, dtype)
+    simulated = {"simulated": "true"} if any(map(is_simulated, parts.values())) else {}
+    return xr.Dataset(variables, {"time": times, "lat": first.lat, "lon": first.lon}, first.attrs | simulated)
