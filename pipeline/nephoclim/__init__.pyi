@@ -6,8 +6,6 @@ from .graphs.clear_sky import monthly_clear_sky as monthly_clear_sky
 from .graphs.clear_sky import ten_day_clear_sky as ten_day_clear_sky
 from .graphs.profile import brightness_temperature_profile as brightness_temperature_profile
 from .graphs.radius import radius_from_reflectance as radius_from_reflectance
-from .graphs.shadows import find_shadows as find_shadows
-from .graphs.winds import track_winds as track_winds
 from .jobs.climatology import climatology as climatology
 from .jobs.compare import compare as compare
 from .jobs.export import export as export
@@ -16,10 +14,14 @@ from .jobs.opening import open_scenes as open_scenes
 from .jobs.products import open_products as open_products
 from .jobs.refresh import refresh as refresh
 from .jobs.run import run as run
+from .jobs.shadow import find_shadows as find_shadows
+from .jobs.shadow import measure_shadow as measure_shadow
+from .jobs.shadow import shadow_height as shadow_height
 from .jobs.status import status as status
 from .jobs.verify import verify as verify
-from .methods.shadow import shadow_height as shadow_height
-from .methods.wind_height import wind_height as wind_height
+from .jobs.winds import track_winds as track_winds
+from .jobs.winds import wind_height as wind_height
+from .jobs.winds_verification import verify_winds as verify_winds
 from .readers.nwp import open_atmosphere as open_atmosphere
 from .settings import Settings as Settings
 from .simulation.sky import simulate as simulate

@@ -1,0 +1,160 @@
+"""``nephoclim winds``."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import App, Parameter
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+winds = App(name="winds", help="Track cloud motion winds, and verify them against radiosondes.")
+
+
+@winds.default
+def track(
+    scenes: str,
+    /,
+    *,
+    to: str,
+    plot: Path | None = None,
+    height: str = "WHT90",
+    nwp: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
+    nwp_tolerance: str = "12h",
+    start: str | None = None,
+    end: str | None = None,
+    time: str | None = None,
+    settings: str | None = None,
+    method: str = "improved",
+    analysis_settings: str | None = None,
+    workers: int | None = None,
+) -> None:
+    """Track cloud through consecutive ir1 images.
+
+    Parameters
+    ----------
+    scenes
+        A scene archive, or a NetCDF or Zarr in the scene layout.
+    to
+        The vectors: .nc (CF points) or .csv.
+    plot
+        Also draw the image that has most vectors, with barbs: .png, .pdf or .svg.
+    height
+        For upper cloud: WHT90, WHT80, CHT, top (the analysed cloud top), or the CSV of `winds verify --table`.
+        Lower cloud always takes its top.
+    nwp
+        NWP files, folders or globs. Without them a reference atmosphere is used.
+    nwp_tolerance
+        How far an NWP time may be from an image's.
+    start
+        The first image to give vectors for.
+    end
+        The last; a date includes all of that day.
+    time
+        One image, in place of --start and --end.
+    settings
+        A TOML file with the tables [tracking] and [height].
+    method
+        The cloud analysis: improved or published.
+    analysis_settings
+        The TOML file that `nephoclim run` takes as --settings.
+    workers
+        Threads, each tracking one image. By default one a core, up to 4.
+    """
+    from nephoclim.cli.points import check_outputs, open_images, period_of
+    from nephoclim.jobs.point_files import write_points
+    from nephoclim.jobs.winds import tracked_images, wind_tracker
+
+    check_outputs(to, plot, [scenes, height, *(nwp or ())])
+    images = open_images(scenes, nwp, method, analysis_settings, nwp_tolerance)
+    tracker, tally = wind_tracker(images, height, settings), _Tally()
+    period = period_of(images, start, end, time)
+    write_points(tally.counting(tracked_images(tracker, period, workers, progress=True)), to)
+    print(f"Wrote {tally} to {to}")
+    if plot is not None and tally.fullest is not None:
+        from nephoclim.plots import save, wind_barbs
+
+        shown = None if tally.methods else images.times[period[0]]
+        print(f"Wrote {save(wind_barbs(tally.fullest, images.scenes, time=shown), plot)}")
+
+
+class _Tally:
+    """What passed on its way to the file."""
+
+    def __init__(self) -> None:
+        self.images, self.methods = 0, Counter[int]()
+        self.fullest: xr.Dataset | None = None
+
+    def counting(self, parts: Iterable["xr.Dataset"]) -> Iterator["xr.Dataset"]:
+        for part in parts:
+            self.images += 1
+            self.methods.update(part["height_method"].values.tolist())
+            if self.fullest is None or part.sizes["vector"] > self.fullest.sizes["vector"]:
+                self.fullest = part
+            yield part
+
+    def __str__(self) -> str:
+        from nephoclim.variables.winds import HeightMethod
+
+        simulated = "simulated " * (self.fullest is not None and "simulated" in self.fullest.attrs)
+        counts = ", ".join(f"{HeightMethod(code).name.lower()} {count:,}" for code, count in self.methods.most_common())
+        why = f"heights: {counts}" if counts else "no cloud could be followed"
+        return (
+            f"{self.methods.total():,} {simulated}vectors for {self.images:,} image{'s' * (self.images != 1)} ({why})"
+        )
+
+
+@winds.command
+def verify(
+    vectors: str,
+    /,
+    *soundings: str,
+    by: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
+    to: str | None = None,
+    pairs: str | None = None,
+    table: str | None = None,
+    settings: str | None = None,
+) -> None:
+    """Score vectors against radiosondes, and derive a new height table.
+
+    Parameters
+    ----------
+    vectors
+        A file from `nephoclim winds`, or any CSV with time, lat, lon, u, v and pressure.
+    soundings
+        Wyoming text or CSV, or IGRA 2: files, folders, globs or URLs.
+    by
+        Split the scores by any of level, belt, month and speed.
+    to
+        Also write the scores, as CSV.
+    pairs
+        Write every pair with its best-fit level, as CSV.
+    table
+        Write a height table derived from the pairs, as CSV, for `nephoclim winds --height`.
+    settings
+        A TOML file with the table [verification].
+    """
+    from nephoclim.errors import InputError
+    from nephoclim.jobs.point_files import check_path, write_frame
+    from nephoclim.jobs.winds_verification import as_groups, verify_winds
+
+    taken, groups = [vectors, *soundings], as_groups(by or ())
+    for path in filter(None, (to, pairs, table)):
+        check_path(path, (".csv",), taken)
+        taken.append(path)
+    found = verify_winds(vectors, soundings, settings=settings)
+    scores, heights = found.scores(groups), found.height_table()
+    if table and heights.isna().all(axis=None):
+        raise InputError(
+            f"No belt and month has the {found.settings.min_pairs} pairs of upper cloud that a table needs.\n"
+            "Give more winds and soundings, or lower the setting verification.min_pairs."
+        )
+    print(found)
+    for reason, count in found.rejected["reason"].value_counts().head(5).items():
+        print(f"  {count:,} rejected: {reason}")
+    print(scores.rename(columns={"rms": "RMS (m/s)", "speed_bias": "speed bias (m/s)"}).round(2).to_string())
+    for path, frame in ((to, scores.reset_index()), (pairs, found.pairs), (table, heights.reset_index())):
+        if path:
+            print(f"Wrote {write_frame(frame, path, found.pairs.attrs)}")

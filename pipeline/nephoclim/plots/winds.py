@@ -1,0 +1,58 @@
+"""Wind barbs over the infrared image."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+
+from nephoclim.plots.maps import box_of, draw_map, map_figure
+from nephoclim.plots.moments import describe_moment
+from nephoclim.plots.points import with_image
+from nephoclim.plots.style import GREEN, VERMILION, YELLOW, title_for
+from nephoclim.times import TimeLike
+
+_KNOT = 1852 / 3600
+_LAYER_EDGES = (400.0, 700.0)
+_LAYERS = {"400 hPa and above": VERMILION, "400 to 700 hPa": GREEN, "below 700 hPa": YELLOW}
+#: More barbs than this along the longer side would run into each other.
+_MOST_ACROSS = 34
+
+
+def wind_barbs(winds: xr.Dataset, scenes: xr.Dataset, *, time: TimeLike | None = None) -> Figure:
+    """One image's vectors from ``track_winds`` over its ``ir1``, coloured by height. Crowded ones are thinned.
+
+    With no ``time``, the image with most vectors is drawn.
+    """
+    winds, scene = with_image(winds, scenes, time)
+    west, south, east, north = box = box_of(scene)
+    figure, ((axes,),) = map_figure(box)
+    draw_map(axes, scene["ir1"])
+    shown = _thinned(winds, max(east - west, north - south) / _MOST_ACROSS)
+    layer = np.digitize(shown["pressure"].values, _LAYER_EDGES, right=True)
+    for index, colour in enumerate(_LAYERS.values()):
+        if (part := shown.isel(vector=layer == index)).sizes["vector"]:
+            lat, lon = part["lat"].values, (part["lon"].values - west) % 360 + west
+            knots = part["u"].values / _KNOT, part["v"].values / _KNOT
+            barbs = axes.barbs(lon, lat, *knots, color=colour, length=4.4, linewidth=0.7, flip_barb=lat < 0, zorder=4)
+            barbs.set_path_effects([withStroke(linewidth=1.2, foreground="black")])
+    figure.legend(
+        handles=[Line2D([], [], color=colour, linewidth=3, label=label) for label, colour in _LAYERS.items()],
+        title="A half barb is 5 knots, a barb 10 and a flag 50",
+        loc="outside lower center",
+        ncols=3,
+        frameon=False,
+        fontsize=8,
+        title_fontsize=8,
+    )
+    count, total = shown.sizes["vector"], winds.sizes["vector"]
+    drawn = f"{total:,} winds" if count == total else f"{count:,} of {total:,} winds"
+    axes.set_title(title_for(winds.attrs | scene.attrs, describe_moment(scene), drawn), fontsize=11)
+    return figure
+
+
+def _thinned(winds: xr.Dataset, degrees: float) -> xr.Dataset:
+    """The best vector in each square of that size."""
+    best_first = winds.isel(vector=np.argsort(-winds["quality"].values, kind="stable"))
+    squares = best_first["lat"].values // degrees + 1j * (best_first["lon"].values // degrees)
+    return best_first.isel(vector=np.unique(squares, return_index=True)[1])
