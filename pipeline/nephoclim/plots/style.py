@@ -15,7 +15,7 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import BoundaryNorm, Colormap, LinearSegmentedColormap, ListedColormap, Normalize
+from matplotlib.colors import BoundaryNorm, Colormap, LinearSegmentedColormap, ListedColormap, Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 from nephoclim.errors import InputError, suggestion
@@ -55,13 +55,13 @@ _IMAGERY = LinearSegmentedColormap.from_list("imagery", ["#04102b", "#1c4780", "
 _SCALES: dict[str, tuple[str | Colormap, float, float]] = {
     "vis": (_IMAGERY, 0, 1),
     **dict.fromkeys(("ir1", "ir2"), (_IMAGERY.reversed(), 195, 305)),
-    "ir4": (_IMAGERY.reversed(), 220, 320),
+    "ir4": (_IMAGERY.reversed(), 230, 320),
     "wv": (_IMAGERY.reversed(), 195, 260),
     "cloud_top_height": ("viridis", 0, 16_000),
     "cloud_top_temperature": ("viridis_r", 190, 300),
     "cloud_top_pressure": ("viridis_r", 100, 1000),
     "reflectance_37": ("plasma_r", 0, 0.4),
-    "effective_radius": ("plasma", 4, 24),
+    "effective_radius": ("plasma", 4, 25),
     "optical_thickness": ("viridis", 0, 50),
     "liquid_water_path": ("viridis", 0, 400),
     "droplet_number": ("plasma_r", 0, 500),
@@ -163,7 +163,9 @@ def palette_for(
     if not -np.inf < low < high < np.inf:
         raise InputError(f"{low:g} to {high:g} is not a range of colours. Give the lower number first.")
     extend = ("neither", "min", "max", "both")[int((values < low).any()) + 2 * int((values > high).any())]
-    return Palette(_colour_map(colours or usual_colours), Normalize(low, high), label_for(field), extend=extend)
+    # Stretched as a photograph is, or land and thin cloud would be lost in the dark.
+    norm = PowerNorm(0.6, low, high) if field.name == "vis" else Normalize(low, high)
+    return Palette(_colour_map(colours or usual_colours), norm, label_for(field), extend=extend)
 
 
 def _colour_map(colours: str | Colormap) -> Colormap:

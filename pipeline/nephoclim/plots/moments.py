@@ -1,0 +1,62 @@
+"""Choosing the one image to draw, and saying when it is."""
+
+import numpy as np
+import xarray as xr
+
+from nephoclim.errors import InputError
+from nephoclim.times import HOUR, SECOND, TimeLike, format_time, parse_time, time_of_day
+
+#: A time further than this from every image is more likely a slip than a wish for the nearest.
+FURTHEST = HOUR
+
+
+def at_time(dataset: xr.Dataset, time: TimeLike | None, name: str) -> xr.Dataset:
+    """The dataset at the image nearest to ``time``. A variable that does not change needs no time."""
+    dims = dataset[name].dims
+    if "month" in dims and "time_of_day" in dims:
+        return _at_month_and_hour(dataset, time)
+    if "time" not in dims:
+        return dataset.drop_dims("time", errors="ignore")
+    return dataset.isel(time=_nearest(dataset["time"].values, time))
+
+
+def describe_moment(dataset: xr.Dataset) -> str | None:
+    """When a dataset of one image, or of one month and time of day, is."""
+    if "time" in dataset.coords and dataset["time"].ndim == 0:
+        return format_time(dataset["time"].values)
+    if all(name in dataset.coords and dataset[name].ndim == 0 for name in ("month", "time_of_day")):
+        month, hour = dataset["month"].values, dataset["time_of_day"].values
+        if month.dtype.kind == "M":
+            return f"{month.astype('M8[M]')} at {format_time(month + hour)[11:]}"
+    return None
+
+
+def _nearest(times: np.ndarray, time: TimeLike | None) -> int:
+    if times.size == 0:
+        raise InputError("There is no image to draw. Ingest and run some first.")
+    if time is None:
+        if times.size > 1:
+            raise InputError(
+                f"The images run from {format_time(times.min())} to {format_time(times.max())}. "
+                "Choose one with --time (time= in Python)."
+            )
+        return 0
+    wanted = parse_time(time)
+    index = int(abs(times - wanted).argmin())
+    if abs(times[index] - wanted) > FURTHEST:
+        raise InputError(
+            f"There is no image within an hour of {format_time(wanted)}. The nearest is at {format_time(times[index])}."
+        )
+    return index
+
+
+def _at_month_and_hour(dataset: xr.Dataset, time: TimeLike | None) -> xr.Dataset:
+    """The month that holds ``time``, at its time of day."""
+    months, hours = dataset["month"].values, dataset["time_of_day"].values
+    if months.dtype.kind != "M":
+        raise InputError("These months are pooled over years. Select one month and time of day, and draw that.")
+    if time is not None:
+        wanted = np.array(parse_time(time))
+        time = (wanted.astype("M8[M]") + time_of_day(wanted) + 0 * SECOND)[()]
+    month, hour = divmod(_nearest((months[:, None] + hours).ravel(), time), hours.size)
+    return dataset.isel(month=month, time_of_day=hour)
