@@ -1,6 +1,6 @@
 """A regular axis of times: slots at a cadence, or months."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -80,9 +80,9 @@ def nearest_slot(time: np.datetime64, cadence: np.timedelta64) -> np.datetime64:
     return np.datetime64((2 * seconds + step) // (2 * step) * step, "s")
 
 
-def check_span(ends: Mapping[str, np.datetime64], cadence: np.timedelta64) -> None:
+def check_span(ends: Sequence[tuple[str, np.datetime64]], cadence: np.timedelta64) -> None:
     """Refuse times that no archive can hold together. Each is given under the name of what has it."""
-    (first_name, first), *_, (last_name, last) = sorted([*ends.items()] * 2, key=lambda end: end[1])
+    (first_name, first), (last_name, last) = (choose(ends, key=lambda end: end[1]) for choose in (min, max))
     if first < EARLIEST:
         raise InputError(
             f"{first_name} is dated {format_time(first)}, before any geostationary imagery (1974).\n"

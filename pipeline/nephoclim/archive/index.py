@@ -66,6 +66,17 @@ def digest(value: Any) -> str:
     return hashlib.sha256(data.encode() if isinstance(data, str) else data).hexdigest()[:16]
 
 
+def sealed(records: Mapping[str, Any]) -> dict[str, Any]:
+    return {"records": records, "checksum": digest(records)}
+
+
+def read_sealed(store: Store, key: str) -> dict[str, Any]:
+    stored = store.read_json(key)
+    if not isinstance(stored, dict) or stored.get("checksum") != digest(stored.get("records")):
+        raise DamageError(store.name, key, "is absent" if stored is None else "fails its checksum")
+    return stored["records"]
+
+
 def month_name(time: np.datetime64) -> str:
     return str(time.astype("M8[M]"))
 
@@ -75,8 +86,7 @@ def month_key(month: str) -> str:
 
 
 def month_json(slots: Month) -> dict[str, Any]:
-    records = {str(time): vars(slot) for time, slot in slots.items()}
-    return {"slots": records, "checksum": digest(records)}
+    return sealed({str(time): vars(slot) for time, slot in slots.items()})
 
 
 def month_digest(slots: Month) -> str:
@@ -87,8 +97,5 @@ def month_digest(slots: Month) -> str:
 
 def read_month(store: Store, month: str) -> Month:
     """The records of a month that is known to have some, in order of time."""
-    key = month_key(month)
-    stored = store.read_json(key)
-    if not isinstance(stored, dict) or stored.get("checksum") != digest(stored.get("slots")):
-        raise DamageError(store.name, key, "is absent" if stored is None else "fails its checksum")
-    return {np.datetime64(time, "s"): Slot.from_json(record) for time, record in sorted(stored["slots"].items())}
+    records = read_sealed(store, month_key(month))
+    return {np.datetime64(time, "s"): Slot.from_json(record) for time, record in sorted(records.items())}

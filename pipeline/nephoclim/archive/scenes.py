@@ -10,7 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nephoclim.archive.hierarchy import Change, Hierarchy
-from nephoclim.archive.index import MONTHS, Month, digest, month_digest, month_json, month_key, month_name, read_month
+from nephoclim.archive.index import (
+    MONTHS,
+    Month,
+    digest,
+    month_digest,
+    month_json,
+    month_key,
+    month_name,
+    read_month,
+    read_sealed,
+    sealed,
+)
 from nephoclim.archive.store import DamageError, Store
 from nephoclim.grid import Grid
 from nephoclim.variables.scenes import AXES, CHANNELS, PER_IMAGE, SURFACE
@@ -45,10 +56,7 @@ class SceneArchive:
 
     @cached_property
     def recorded_months(self) -> dict[str, str]:
-        months = self.store.read_json(MONTHS)
-        if not isinstance(months, dict):
-            raise DamageError(self.store.name, MONTHS, "is absent")
-        return months
+        return read_sealed(self.store, MONTHS)
 
     @property
     def month_digests(self) -> dict[str, str]:
@@ -159,4 +167,4 @@ def record_months(change: Change, digests: dict[str, str], months: dict[str, Mon
         change.write_json(month_key(month), month_json(slots))
         digests[month] = month_digest(slots)
     if months:
-        change.write_json(MONTHS, digests)
+        change.write_json(MONTHS, sealed(digests))

@@ -1,0 +1,203 @@
+"""What an ingest task does: decide which sources a slot needs, decode them, and stage the channels that are new."""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nephoclim.archive.chunks import Array
+from nephoclim.archive.index import Slot, Stored, digest
+from nephoclim.archive.journal import stage
+from nephoclim.archive.scene_writer import SlotUpdate
+from nephoclim.archive.store import Store
+from nephoclim.errors import InputError, NephoclimError
+from nephoclim.files import cause, redact
+from nephoclim.grid import TILE_CELLS, Grid
+from nephoclim.readers.source import SceneSource
+from nephoclim.scene import Scene
+from nephoclim.variables.scenes import CHANNELS
+
+#: A slot's longitude and row times come with the first of these that it has, whichever arrived first.
+_PRECEDENCE = ("ir1", "ir2", "wv", "ir4", "vis")
+_PLANCK = ("ir4_wavenumber", "ir4_planck_offset", "ir4_planck_slope")
+#: The mark of a source with no signature. It never counts as a match, so such a source is always read.
+_UNSIGNED = "unsigned"
+_MOST_IN_A_TASK = 500
+_CELLS_PACKED_AT_ONCE = 1 << 16
+
+logger = logging.getLogger(__name__)
+
+
+class Unread(NamedTuple):
+    """A source that could not be read. The message names it."""
+
+    name: str
+    message: str
+    #: False if the fault may lie with the store or the machine.
+    is_bad_input: bool = True
+
+
+@dataclass(frozen=True)
+class SlotWork:
+    """A slot's record, and the sources that fall in it."""
+
+    slot: np.datetime64
+    record: Slot
+    sources: Sequence[SceneSource]
+
+    def ranked(self) -> list[SceneSource]:
+        """The nearest first. Of two at one time, the later revision, and then the one that was given later."""
+        by_age = sorted(self.sources, key=lambda source: max(source.revisions.values(), default=""))[::-1]
+        return sorted(by_age, key=lambda source: _distance(_seconds(source.time), self.slot))
+
+    def is_needed(self) -> bool:
+        settled: set[str] = set()
+        return any(_wanted(self.slot, self.record, source, settled) for source in self.ranked())
+
+
+@dataclass
+class Outcome:
+    update: SlotUpdate
+    #: Positions in the work's ``sources``.
+    read: list[int] = field(default_factory=list)
+    failures: list[Unread] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One task: a slot, or many if the scenes are tiny."""
+
+    number: int
+    store: Store
+    grid: Grid
+    arrays: Mapping[str, Array]
+    slots: Sequence[SlotWork]
+
+
+def scenes_in_a_task(cells: int) -> int:
+    """Small gridded scenes are batched, up to the size of a tile."""
+    return max(1, min(_MOST_IN_A_TASK, TILE_CELLS // cells))
+
+
+def ingest_batch(batch: Batch) -> list[Outcome]:
+    return [_ingest_slot(batch, work) for work in batch.slots]
+
+
+def _ingest_slot(batch: Batch, work: SlotWork) -> Outcome:
+    outcome = Outcome(SlotUpdate(work.slot, work.record))
+    settled: set[str] = set()
+    for source in work.ranked():
+        if not (names := _wanted(work.slot, outcome.update.record, source, settled)):
+            continue
+        try:
+            scene = source.read(batch.grid)
+            _check_scene(scene, source, batch.grid)
+        except Exception as error:
+            outcome.failures.append(_unread(source, error))
+            continue
+        settled |= _merge(batch, outcome.update, source, scene, names)
+        outcome.read.append(work.sources.index(source))
+    return outcome
+
+
+def _wanted(slot: np.datetime64, record: Slot, source: SceneSource, settled: set[str]) -> list[str]:
+    """The channels that a source may change. Those that the slot already has from it are added to ``settled``."""
+    time = _seconds(source.time)
+    if (record.is_filled or settled) and _distance(time, slot) > _distance(record.time, slot):
+        return []
+    wanted = []
+    for name in source.signatures:
+        stored = record.channels.get(name) if time == record.time else None
+        mark, revision = _mark(source, name), source.revisions.get(name, "")
+        if stored and mark == stored.source != _UNSIGNED:
+            settled.add(name)
+        elif stored and revision and stored.revision and revision != stored.revision:
+            wanted += [name] * (revision > stored.revision)
+        elif name not in settled and mark not in record.empty:
+            wanted.append(name)
+    return wanted
+
+
+def _merge(batch: Batch, update: SlotUpdate, source: SceneSource, scene: Scene, names: list[str]) -> set[str]:
+    """Take these channels of a scene into the update, and give those that hold any value."""
+    old, time = update.record, _seconds(source.time)
+    taken: dict[str, Stored] = {}
+    for name in names:
+        packed = _packed(name, scene.channels[name]) if name in scene.channels else None
+        if packed is not None and (packed != CHANNELS[name].fill).any():
+            content = digest(packed)
+            stamp = _stamp_or_stage(batch, update, name, packed, content)
+            taken[name] = Stored(content, stamp, _mark(source, name), source.revisions.get(name, ""))
+    update.offered.update(names)
+    empty = {*old.empty, *(_mark(source, name) for name in names if name not in taken)} - {_UNSIGNED}
+    update.record = replace(old, empty=tuple(sorted(empty)))
+    if not taken:
+        return set()
+    kept = old if time == old.time else Slot()
+    channels, details = {**kept.channels, **taken}, dict(kept.details)
+    if min(channels, key=_PRECEDENCE.index) in taken:
+        update.row_times = _row_times(scene, time, batch.grid)
+        details |= {"satellite_longitude": float(scene.satellite_longitude), "rows": digest(update.row_times)}
+    if "ir4" in taken:
+        details = {key: value for key, value in details.items() if key not in _PLANCK}
+        details |= dict(zip(_PLANCK, map(float, scene.ir4_planck or ()), strict=False))
+    update.staged = {name: key for name, key in update.staged.items() if name in channels}
+    update.record = replace(update.record, time=time, channels=channels, details=details)
+    return set(taken)
+
+
+def _stamp_or_stage(batch: Batch, update: SlotUpdate, name: str, packed: NDArray[np.int16], content: str) -> int:
+    stored = update.record.channels.get(name)
+    if stored and stored.source and stored.content == content:
+        return stored.stamp
+    data, stamp = batch.arrays[name].encode(packed)
+    update.staged[name] = stage(batch.store, data)
+    return stamp
+
+
+def _packed(name: str, values: NDArray[np.float32]) -> NDArray[np.int16]:
+    """Packed a few rows at a time: a full disk in float64 would not fit in a worker."""
+    variable, step = CHANNELS[name], math.ceil(_CELLS_PACKED_AT_ONCE / values.shape[1])
+    packed = np.empty(values.shape, variable.dtype)
+    for row in range(0, len(values), step):
+        packed[row : row + step] = variable.pack(values[row : row + step])
+    return packed
+
+
+def _row_times(scene: Scene, time: int, grid: Grid) -> NDArray[np.int64]:
+    if scene.row_times is None:
+        return np.full(grid.rows, time, np.int64)
+    return np.where(np.isnat(scene.row_times), time, scene.row_times.astype("M8[s]").astype(np.int64))
+
+
+def _check_scene(scene: Scene, source: SceneSource, grid: Grid) -> None:
+    if any(values.shape != grid.shape for values in scene.channels.values()):
+        raise InputError(f"{source.name} is not on {grid}. Ingest it into an archive of its own.")
+    if not math.isfinite(scene.satellite_longitude):
+        raise InputError(f"{source.name} has no longitude for its satellite. Give it one.")
+
+
+def _unread(source: SceneSource, error: Exception) -> Unread:
+    logger.debug("%s could not be read", source.name, exc_info=error)
+    if isinstance(error, NephoclimError):
+        return Unread(source.name, redact(str(error)), isinstance(error, InputError))
+    return Unread(source.name, f"{source.name} cannot be read: {cause(error)}. Check the file.", is_bad_input=False)
+
+
+def _mark(source: SceneSource, channel: str) -> str:
+    signature = source.signatures[channel]
+    return digest([channel, _seconds(source.time), signature]) if signature else _UNSIGNED
+
+
+def _seconds(time: np.datetime64) -> int:
+    return int(np.datetime64(time, "s").astype(np.int64))
+
+
+def _distance(time: int, slot: np.datetime64) -> tuple[int, bool]:
+    """Of two equally near, the later ranks first: its scan, not the other's, starts within the slot."""
+    offset = time - _seconds(slot)
+    return abs(offset), offset < 0
