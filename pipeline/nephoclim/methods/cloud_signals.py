@@ -10,9 +10,14 @@ from nephoclim.methods.reflectance import slant_transmittance
 from nephoclim.physics.gases import SEA_LEVEL_HPA, Transmittance, below_the_air, ir4_transmittance, rayleigh_depth
 from nephoclim.physics.lookup import Clouds, Signals
 from nephoclim.physics.planck import SECOND_CONSTANT, radiance
-from nephoclim.sensors import PlanckBand, SolarBand
+from nephoclim.physics.scattering import signal_by_radius
+from nephoclim.sensors import PlanckBand, Sensor, SolarBand
 from nephoclim.settings.radius import MicrophysicsSettings
 from nephoclim.variables.codes import Surface
+
+#: µm. A peak at a smaller radius is found at every angle, and no real cloud is near it.
+_SMALLEST_PEAK = 4.0
+_RING_RADII = np.geomspace(2, 16, 16, dtype=np.float32)
 
 
 class Sample(NamedTuple):
@@ -99,20 +104,43 @@ def cloud_signals(
     )
 
 
-def radius_uncertainty(
-    found: Clouds, seen: Signals, infrared: Infrared, ir1: Field, glory: Mask, settings: MicrophysicsSettings
-) -> Field:
-    """One standard deviation in µm: independent errors, carried through the slopes of a flat cloud's table."""
-    reflected = (seen.ir4 - seen.cloud_emission) / (1 - seen.cloud_emission)
+def _reflected(seen: Signals) -> Field:
+    return (seen.ir4 - seen.cloud_emission) / (1 - seen.cloud_emission)
+
+
+def ir4_variance(seen: Signals, infrared: Infrared, ir1: Field, glory: Mask, settings: MicrophysicsSettings) -> Field:
+    """Of the 3.7 µm signal, from independent errors."""
     relative = settings.calibration_error**2 + (settings.absorption_error * np.log(infrared.air.two_way)) ** 2
     relative += glory * np.float32(settings.glory_error**2)
     emission_per_kelvin = seen.cloud_emission * (SECOND_CONSTANT * infrared.planck.wavenumber) / ir1**2
-    ir4_variance = relative * reflected**2 + (settings.temperature_error * emission_per_kelvin) ** 2
+    return relative * _reflected(seen) ** 2 + (settings.temperature_error * emission_per_kelvin) ** 2
 
+
+def radius_uncertainty(found: Clouds, seen: Signals, variance: Field, settings: MicrophysicsSettings) -> Field:
+    """One standard deviation in µm: the errors of both channels, carried through the slopes of a flat cloud's table."""
     # Two streams: a cloud that absorbs nothing lets this share of the light through, each way.
     through = 1 / (1 + 0.11 * found.thickness)
-    per_albedo = (through / (1 - seen.vis_albedo * (1 - through))) ** 2
-    vis_variance = (settings.calibration_error * seen.vis) ** 2 + (
-        settings.albedo_error * seen.vis_albedo * per_albedo
-    ) ** 2
-    return np.sqrt(found.radius_per_ir4**2 * ir4_variance + found.radius_per_vis**2 * vis_variance)
+    from_ground = seen.vis_albedo * (through / (1 - seen.vis_albedo * (1 - through))) ** 2
+    vis_variance = (settings.calibration_error * seen.vis) ** 2 + (settings.albedo_error * from_ground) ** 2
+    spread = np.sqrt(found.radius_per_ir4**2 * variance + found.radius_per_vis**2 * vis_variance)
+    # Where the curve is flat the slopes mean nothing, and the radius is simply not known.
+    return np.minimum(spread, found.radius)
+
+
+def radius_on_the_ring(
+    sensor: Sensor, thickness: Field, seen: Signals, angles: Angles, variance: Field, settings: MicrophysicsSettings
+) -> tuple[Field, Field]:
+    """The mean and the spread of the radii that nearly fit a cloud which outshines them all. NaN away from the ring.
+
+    On the glory's ring the reflectance peaks at a common radius, and a narrow size distribution raises that peak.
+    To refuse these clouds would take just the smallest droplets out of a climatology.
+    """
+    misfit = seen.ir4 - signal_by_radius(sensor, _RING_RADII, thickness, seen, angles)
+    peaked = _RING_RADII[misfit.argmin(axis=0)] >= _SMALLEST_PEAK
+    near = misfit.min(axis=0) < settings.ring_excess * _reflected(seen)
+    expected = (np.log(_RING_RADII / settings.usual_radius) / settings.usual_spread) ** 2
+    weights = np.exp(-0.5 * (misfit**2 / variance + expected[:, None]))
+    # Python's sum adds in one order for any number of pixels, which NumPy's does not.
+    total, first, second = (sum(weights * _RING_RADII[:, None] ** power) for power in range(3))
+    mean = np.where(peaked & near, first / total, np.nan)
+    return mean, np.sqrt(second / total - mean**2)

@@ -5,12 +5,20 @@ Past the first screens the arrays are lists of the cloudy, sunlit pixels. No pix
 
 import numpy as np
 
-from nephoclim.methods.cloud_signals import Infrared, Sample, air_above, cloud_signals, radius_uncertainty
+from nephoclim.methods.cloud_signals import (
+    Infrared,
+    Sample,
+    air_above,
+    cloud_signals,
+    ir4_variance,
+    radius_on_the_ring,
+    radius_uncertainty,
+)
 from nephoclim.methods.inputs import Angles, Bits, Channels, CloudTop, Codes, Field
 from nephoclim.methods.radius import Mask, Retrieval, bit, cosine, in_glory, picked, usable_geometry
 from nephoclim.methods.reflectance import reflectance, sunlight
 from nephoclim.physics.adiabatic import condensation_rate, droplet_number, liquid_water_path
-from nephoclim.physics.lookup import Clouds
+from nephoclim.physics.lookup import Clouds, Signals
 from nephoclim.physics.scattering import fit_clouds
 from nephoclim.physics.tables import RADII
 from nephoclim.sensors import PlanckBand, Sensor
@@ -68,6 +76,22 @@ def _screened(
     return left
 
 
+def _fitted(
+    seen: Signals, angles: Angles, variance: Field, sensor: Sensor, settings: MicrophysicsSettings
+) -> tuple[Clouds, Field]:
+    """Each pixel's cloud, and the uncertainty of its radius."""
+    found = fit_clouds(sensor, seen, angles)
+    uncertainty = radius_uncertainty(found, seen, variance, settings)
+    too_bright = np.flatnonzero(np.isnan(found.radius) & ~found.too_dark & (found.thickness >= settings.thinnest))
+    if len(too_bright):
+        arguments = found.thickness[too_bright], picked(seen, too_bright), picked(angles, too_bright)
+        found.radius[too_bright], uncertainty[too_bright] = radius_on_the_ring(
+            sensor, *arguments, variance[too_bright], settings
+        )
+        found.ambiguous[too_bright] = ~np.isnan(found.radius[too_bright])
+    return found, uncertainty
+
+
 def _judged(found: Clouds, top_temperature: Field, settings: MicrophysicsSettings) -> tuple[Mask, Bits]:
     """Which fits are of thick water cloud, and the flags of all."""
     thick = found.thickness >= settings.thinnest
@@ -89,10 +113,14 @@ def _retrieve(
 ) -> tuple[dict[str, Field], Mask, Bits]:
     """The values of a list of pixels, which of them are thick water cloud, and their flags."""
     seen = cloud_signals(sample, angles, infrared, sensor.vis_um, settings)
-    found = fit_clouds(sensor, seen, angles)
+    glory = in_glory(angles, settings.glory_angle)
+    found, uncertainty = _fitted(
+        seen, angles, ir4_variance(seen, infrared, sample.ir1, glory, settings), sensor, settings
+    )
     water, flags = _judged(found, top_temperature, settings)
-    glory = water & in_glory(angles, settings.glory_angle)
-    flags |= bit(Quality.GLORY, glory) | bit(Quality.BRIGHT_SURFACE, seen.vis_albedo > settings.brightest_ground)
+    flags |= bit(Quality.GLORY, water & glory) | bit(
+        Quality.BRIGHT_SURFACE, seen.vis_albedo > settings.brightest_ground
+    )
 
     radius = found.radius
     thickness = np.where(np.isnan(radius) | (found.thickness >= settings.thickest), np.nan, found.thickness)
@@ -100,7 +128,7 @@ def _retrieve(
     values = {
         "reflectance_37": reflectance(sample.ir4, sample.ir1, *infrared),
         "effective_radius": radius,
-        "effective_radius_uncertainty": radius_uncertainty(found, seen, infrared, sample.ir1, glory, settings),
+        "effective_radius_uncertainty": uncertainty,
         "optical_thickness": thickness,
         "liquid_water_path": liquid_water_path(thickness, radius, settings.adiabatic_water_path),
         "droplet_number": droplet_number(thickness, radius, condensation, settings.spectral_width),

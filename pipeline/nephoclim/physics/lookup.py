@@ -39,12 +39,16 @@ _LOWEST_COSINE = np.float32(COS_ZENITHS[-1])
 #: Reflectances are nearly linear in τ/(τ + 8) and in 1/r, so those are what is interpolated.
 _HALF_BRIGHT = np.float32(8)
 _THICKNESS_AXIS, _RADIUS_AXIS = THICKNESSES / (THICKNESSES + _HALF_BRIGHT), -1 / RADII
-#: The searches start from a common cloud: thickness 10, radius 10 µm.
-_FIRST_THICKNESS, _FIRST_RADIUS = int(np.searchsorted(THICKNESSES, 10)), int(np.searchsorted(RADII, 10))
+#: The searches start from a common cloud.
+_FIRST_THICKNESS = int(np.searchsorted(THICKNESSES, 10))
 #: The two searches take turns until the thickness moves by less than this share of a step.
 _SETTLED, _MOST_TURNS = np.float32(0.02), 8
-#: The reflectance falls steadily with the radius from this node up. Below it a second radius may fit.
+#: The reflectance falls steadily with the radius from this node up. A second fit is sought only below it.
 _STEADY = int(np.searchsorted(RADII, 10))
+#: With the thickness free, a haze of tiny droplets would fit any bright pixel, so that search stops at 3 µm.
+_SMALLEST = int(np.searchsorted(RADII, 3))
+#: A cloud too bright for any radius has the thickness of one of small droplets.
+_SMALL = int(np.searchsorted(RADII, 6))
 
 
 class Place(NamedTuple):
@@ -225,28 +229,33 @@ def _fit_thickness(table: Table, view: View, light: Light, seen: Any, node: int,
         node -= 1
         thinner, thicker = _at_thickness_node(table, view, light, node, radius), thinner
     # Over snow the first thin cloud may darken the scene. What is darker than every cloud is no cloud.
-    return Place(node, (seen - thinner) / (thicker - thinner) if seen > thinner else _ZERO), thicker - thinner
+    share = (seen - thinner) / (thicker - thinner) if seen > thinner else _ZERO
+    return Place(node, share if seen < thicker else _ONE), thicker - thinner
 
 
 @_step
-def _fit_radius(table: Table, view: View, light: Light, seen: Any, thickness: Place, node: int) -> tuple[Place, Any]:
+def _fit_radius(
+    table: Table, view: View, light: Light, seen: Any, thickness: Place, node: int, lowest: int
+) -> tuple[Place, Any]:
     """The same for the radius, and the fall over its step. Coming from large droplets, it meets the largest fit."""
     smaller = _at_radius_node(table, view, light, thickness, node)
     larger = _at_radius_node(table, view, light, thickness, node + 1)
     while larger > seen and node < len(RADII) - 2:
         node += 1
         smaller, larger = larger, _at_radius_node(table, view, light, thickness, node + 1)
-    while smaller < seen and node > 0:
+    while smaller < seen and node > lowest:
         node -= 1
         smaller, larger = _at_radius_node(table, view, light, thickness, node), smaller
     return Place(node, (smaller - seen) / (smaller - larger)), smaller - larger
 
 
 @_step
-def _is_ambiguous(table: Table, view: View, light: Light, seen: Any, thickness: Place, radius: Place) -> bool:
+def _is_ambiguous(
+    table: Table, view: View, light: Light, seen: Any, thickness: Place, radius: Place, lowest: int
+) -> bool:
     """Whether still smaller droplets are darker again, so that a second radius fits."""
     if radius.node < _STEADY:
-        for node in range(radius.node):
+        for node in range(lowest, radius.node):
             if _at_radius_node(table, view, light, thickness, node) < seen:
                 return True
     return False
@@ -271,27 +280,36 @@ def fit_radii(
     light, depth = Light(albedo, _ZERO, _ZERO), _thickness_place(thickness)
     for pixel in range(len(seen)):
         view = _view(cosines, pixel)
-        size, _ = _fit_radius(table, view, light, seen[pixel], depth, np.int64(_FIRST_RADIUS))
+        size, _ = _fit_radius(table, view, light, seen[pixel], depth, np.int64(_STEADY), np.int64(0))
         radius[pixel] = _radius_at(size)
-        ambiguous[pixel] = _is_ambiguous(table, view, light, seen[pixel], depth, size)
+        ambiguous[pixel] = _is_ambiguous(table, view, light, seen[pixel], depth, size, np.int64(0))
+
+
+@_step
+def _take_turns(
+    visible: Table, infrared: Table, view: View, daylight: Light, light: Light, vis: Any, ir4: Any
+) -> tuple[Place, Place, Any, Any]:
+    """Nakajima & King: the visible gives the thickness for a radius, and 3.7 µm the radius for that thickness."""
+    size = Place(np.int64(_STEADY), _ZERO)
+    depth, rise = _fit_thickness(visible, view, daylight, vis, np.int64(_FIRST_THICKNESS), size)
+    for _ in range(_MOST_TURNS):
+        before = depth
+        size, fall = _fit_radius(infrared, view, light, ir4, depth, max(size.node, _STEADY), np.int64(_SMALLEST))
+        assumed = _inside(size) if size.share >= 0 else Place(np.int64(_SMALL), _ZERO)
+        depth, rise = _fit_thickness(visible, view, daylight, vis, depth.node, assumed)
+        if abs(depth.node - before.node + depth.share - before.share) < _SETTLED:
+            return depth, size, rise, fall
+    return depth, Place(size.node, np.float32(np.nan)), rise, fall
 
 
 @kernel
 def fit_clouds(visible: Table, infrared: Table, cosines: Cosines, seen: Signals, found: Clouds) -> None:
-    """Nakajima & King: the visible gives the thickness for a radius, and 3.7 µm the radius for that thickness."""
+    """Thickness and radius together."""
     for pixel in range(len(seen.vis)):
-        view, vis, ir4 = _view(cosines, pixel), seen.vis[pixel], seen.ir4[pixel]
+        view, ir4 = _view(cosines, pixel), seen.ir4[pixel]
         daylight = Light(seen.vis_albedo[pixel], _ZERO, _ZERO)
         light = Light(seen.ir4_albedo[pixel], seen.cloud_emission[pixel], seen.ground_emission[pixel])
-        depth, size = Place(np.int64(_FIRST_THICKNESS), _ZERO), Place(np.int64(_FIRST_RADIUS), _ZERO)
-        rise = fall = _ONE
-        for turn in range(_MOST_TURNS):
-            before = depth
-            depth, rise = _fit_thickness(visible, view, daylight, vis, depth.node, _inside(size))
-            depth = _inside(depth)
-            if turn > 0 and abs(depth.node - before.node + depth.share - before.share) < _SETTLED:
-                break
-            size, fall = _fit_radius(infrared, view, light, ir4, depth, max(size.node, _STEADY))
+        depth, size, rise, fall = _take_turns(visible, infrared, view, daylight, light, seen.vis[pixel], ir4)
 
         radius = _radius_at(size)
         per_ir4 = radius * radius * (_RADIUS_AXIS[size.node + 1] - _RADIUS_AXIS[size.node]) / fall
@@ -299,5 +317,5 @@ def fit_clouds(visible: Table, infrared: Table, cosines: Cosines, seen: Signals,
         thicker = _signal(infrared, view, light, depth.node + 1, size.node)
         found.thickness[pixel], found.radius[pixel] = _thickness_at(depth), radius
         found.radius_per_ir4[pixel], found.radius_per_vis[pixel] = -per_ir4, per_ir4 * (thicker - thinner) / rise
-        found.ambiguous[pixel] = _is_ambiguous(infrared, view, light, ir4, depth, size)
+        found.ambiguous[pixel] = _is_ambiguous(infrared, view, light, ir4, depth, size, np.int64(_SMALLEST))
         found.too_dark[pixel] = size.node == len(RADII) - 2 and size.share > 1

@@ -66,6 +66,12 @@ def cloud_emission(
     return with_cloud - reflected, with_ground - reflected
 
 
+def signal_by_radius(sensor: Sensor, radii: Vector, thickness: Vector, seen: Signals, cosines: Cosines) -> Vector:
+    """The 3.7 µm signal that each pixel would give with each radius: [radius, pixel]."""
+    light = seen.ir4_albedo, seen.cloud_emission, seen.ground_emission
+    return _signal(_infrared(sensor), thickness, radii[:, None], *cosines, *light)
+
+
 def fit_radius(
     sensor: Sensor, reflectance: ArrayLike, cosines: Any, thickness: float, albedo: float
 ) -> tuple[Vector, NDArray[np.bool_]]:

@@ -46,6 +46,11 @@ class MicrophysicsSettings(Section):
     glory_angle: float = setting(165.0, "A scattering angle above this is flagged as the glory (°).", ge=90, le=180)
     thinnest: float = setting(4.0, "A radius needs at least this optical thickness.", ge=1, le=100)
     thickest: float = setting(150.0, "From here `vis` hardly responds, and no thickness is given.", ge=10, le=159)
+    ring_excess: float = setting(
+        0.15, "On the glory's ring a cloud may outshine every radius by this share, and get the likeliest.", ge=0, le=1
+    )
+    usual_radius: float = setting(10.0, "There, the median of the radii expected (µm).", ge=3, le=30)
+    usual_spread: float = setting(0.4, "There, the standard deviation of their logarithm.", ge=0.1, le=3)
 
     keep_out_ice: bool = setting(True, "No radius for ice, or through cirrus.")
     coldest_water: float = setting(238.0, "Droplets freeze by themselves below this (K).", ge=200, le=280)
