@@ -43,7 +43,7 @@ _UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 
 def redact(text: Location, storage_options: StorageOptions = None) -> str:
     """A URL or a message without user names, passwords, signed queries or the secrets among the options."""
-    plain = re.sub(r"(?<=://)[^/\s]*@", "***@", os.fspath(text))
+    plain = re.sub(r"(?<=://)(?:[^/\s]*|[^/\s:]*:(?!\d+/)[^\s@]*)@", "***@", os.fspath(text))
     plain = re.sub(r"(://[^\s?]*)\?[^\s'\"]*=[^\s'\"]*", r"\1?***", plain)
     for secret in _secrets(storage_options or {}):
         plain = plain.replace(secret, "***")
@@ -216,7 +216,7 @@ def _last(info: dict[str, Any]) -> str:
 
 
 def _is_passed_over(info: dict[str, Any]) -> bool:
-    return _last(info).startswith(".") or _last(info).endswith(_UNFINISHED)
+    return _last(info).startswith(".") or _last(info).endswith(_UNFINISHED) or _last(info) == "lost+found"
 
 
 def _version(info: dict[str, Any]) -> str:
@@ -270,6 +270,7 @@ def expand(
         except Exception as error:
             if missing_ok and isinstance(error, FileNotFoundError):
                 continue
-            raise _unreadable(url, error, storage_options) from error
+            denied = error.filename if isinstance(error, PermissionError) and "://" not in url else None
+            raise _unreadable(denied or url, error, storage_options) from error
         files.update({file.url: file for file in found if file.named or file.url not in files})
     return list(files.values())

@@ -19,6 +19,8 @@ from nephoclim.readers.discovery import discover
 #: Early in July the sun is 1.0167 au away, so leaving out its distance, or applying it twice, is an error of 3.4%.
 JULY = dt.datetime(2012, 7, 4, 3, 0)
 SUN_DISTANCE_SQUARED = 1.0167**2
+#: Equatorial and polar radii in km. HRIT and SEVIRI use the second pair.
+WGS84, CGMS_EARTH = (6378.137, 6356.7523), (6378.169, 6356.5838)
 
 
 def pattern(line, column):
@@ -31,9 +33,9 @@ def patterned(lines, columns, first_line=1):
     return pattern(np.arange(lines, dtype="i4")[:, None] + first_line, np.arange(columns, dtype="i4") + 1)
 
 
-def view_angles(grid, satellite_longitude, sweep="y"):
+def view_angles(grid, satellite_longitude, sweep="y", earth=WGS84):
     """East and south, in radians: CGMS 03 section 4.4.3.2, or with sweep x the GOES-R user's guide 4.2.8.2."""
-    equatorial, polar = 6378.137, 6356.7523
+    equatorial, polar = earth
     lat = np.arctan(polar**2 / equatorial**2 * np.tan(np.radians(grid.lat[:, None])))
     lon = np.radians(grid.lon - satellite_longitude)
     radius = polar / np.sqrt(1 - (1 - polar**2 / equatorial**2) * np.cos(lat) ** 2)
@@ -45,9 +47,9 @@ def view_angles(grid, satellite_longitude, sweep="y"):
     return np.arctan(east / ahead), np.arcsin(south / distance)
 
 
-def nearest_pixel(grid, satellite_longitude, factor, line_offset, column_offset):
+def nearest_pixel(grid, satellite_longitude, factor, line_offset, column_offset, earth=WGS84):
     """The line and column of each cell, from the specification's LFAC = CFAC, LOFF and COFF."""
-    east, south = view_angles(grid, satellite_longitude)
+    east, south = view_angles(grid, satellite_longitude, earth=earth)
     per_radian = np.degrees(1) * factor / 2**16
     return np.rint(line_offset + south * per_radian).astype(int), np.rint(column_offset + east * per_radian).astype(int)
 
@@ -59,7 +61,7 @@ def block_pattern(line, column, side):
 
 
 def agreement(found, expected, tolerance):
-    """The share of cells that agree. A few lie so near a pixel's border that the Earth's shape decides."""
+    """The share of cells that agree. A few lie so near a pixel's border that rounding decides."""
     return np.isclose(found, expected, rtol=0, atol=tolerance, equal_nan=True).mean()
 
 

@@ -86,7 +86,8 @@ class _Canvas:
         least, greatest = VALID_RANGE[self.channel]
         valid = (values >= least) & (values <= greatest)
         finite = np.isfinite(values)
-        if 2 * np.count_nonzero(valid) < np.count_nonzero(finite):
+        # One value throughout is a fill, and counts as missing.
+        if 2 * np.count_nonzero(valid) < np.count_nonzero(finite) and np.ptp(values[finite & ~valid]):
             meant = "reflectances" if self.channel == "vis" else "temperatures"
             raise DamageError(
                 f"its {self.channel} is typically {np.median(values[finite]):.4g}, outside {least:g} to {greatest:g}, "

@@ -51,8 +51,9 @@ def _candidates(records: dict[int, bytes]) -> tuple[str, ...]:
 
 
 def with_platform(parts: Sequence[Part], given: str | None) -> list[Part]:
-    """The parts of one scene, completed from the header of the first."""
-    candidates = _candidates(hrit.records(plain_head(parts[0].file, 256)))
+    """The parts of one scene, completed from the first sound header among them."""
+    headers = (hrit.records(plain_head(part.file, 256)) for part in parts)
+    candidates = _candidates(next((header for header in headers if hrit.NAVIGATION in header), {}))
     by_date = candidates[-1] if parts[0].time >= _HIMAWARI_9_TOOK_OVER else candidates[0]
     sensor = find_sensor(given if given and given in candidates else by_date)
     renamed = _HIMAWARI_BANDS if sensor.imager == "AHI" else {}

@@ -1,6 +1,5 @@
 """Which format a file is in. An agency's own name settles it without a read; otherwise the content does."""
 
-from contextlib import ExitStack
 from typing import Any
 
 from nephoclim.errors import InputError
@@ -35,17 +34,16 @@ def _text(attribute: Any) -> str:
 def _name_in_hdf5(file: FileRef) -> str | None:
     import h5py
 
-    with ExitStack() as stack:
-        opened = file.url
-        if not file.is_local:
-            store, path = filesystem(file.url, file.storage_options)
-            opened = stack.enter_context(retrying(store.open, path, block_size=1 << 16, cache_type="blockcache"))
-        with HDF5_LOCK, h5py.File(opened, "r", locking=False) as hdf:
-            for variable, attribute in _NAME_ATTRIBUTES.items():
-                # Data put on a grid by their user may keep both.
-                if variable in hdf and attribute in hdf.attrs and not {"lat", "latitude"} & set(map(str.lower, hdf)):
-                    return _text(hdf.attrs[attribute])
-            return nom.original_name(hdf)
+    store, path = filesystem(file.url, file.storage_options)
+    stream = retrying(store.open, path, block_size=1 << 16, cache_type="blockcache")
+    with stream, HDF5_LOCK, h5py.File(stream, "r") as hdf:
+        # Data put on a grid by their user may keep the agency's attributes.
+        if {"lat", "latitude"} & set(map(str.lower, hdf)):
+            return None
+        for variable, attribute in _NAME_ATTRIBUTES.items():
+            if variable in hdf and attribute in hdf.attrs:
+                return _text(hdf.attrs[attribute])
+        return nom.original_name(hdf)
 
 
 def _not_imagery(file: FileRef, head: bytes) -> InputError:
@@ -68,6 +66,8 @@ def recognise(file: FileRef, platform: str | None) -> Part | None:
     if part := awx.from_content(file, head):
         return part
     is_netcdf = head.startswith((_HDF5, *_NETCDF3))
+    if is_netcdf and file.read(0, 3) != head[:3]:
+        raise InputError(f"{file.name} is compressed NetCDF or HDF5 under a name that is no agency's. Unpack it.")
     name = _name_in_hdf5(file) if head.startswith(_HDF5) else hsd.original_name(head) or hrit.original_name(head)
     if name and (part := _from_name(file, name, platform)):
         return part
