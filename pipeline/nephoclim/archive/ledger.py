@@ -80,6 +80,11 @@ class MonthRecord:
     #: By clock, for each unit that has a record: the fingerprint of its monthly map, or nothing if it has none.
     maps: dict[str, str] = field(default_factory=dict)
 
+    @classmethod
+    def read(cls, store: Store, month: str) -> Self:
+        stored = read_sealed(store, month_key(month))
+        return cls({slot: Made(*made) for slot, made in stored["images"].items()}, stored["maps"])
+
 
 class Ledger:
     """The ledger in a store. The index is read once; records are read whenever they are asked for."""
@@ -97,10 +102,7 @@ class Ledger:
         return sum(count for month in self.months.values() for key, count in month.recipes.items() if key != recipe)
 
     def month(self, month: str) -> MonthRecord:
-        if month not in self.months:
-            return MonthRecord()
-        stored = read_sealed(self.store, month_key(month))
-        return MonthRecord({slot: Made(*made) for slot, made in stored["images"].items()}, stored["maps"])
+        return MonthRecord.read(self.store, month) if month in self.months else MonthRecord()
 
     def stamps(self, unit: Unit, record: MonthRecord) -> Stamps:
         return read_sealed(self.store, unit.key) if unit.clock in record.maps else {}

@@ -1,7 +1,7 @@
 """The products archive: its groups, its axes, and where each band of each image is kept."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -108,6 +108,17 @@ class ProductsArchive:
     def index(self, path: str, place: tuple[int, ...], band: int) -> tuple[int, ...]:
         """The chunk of an array that holds a band at a place."""
         return (*place, *(band if name == "lat" else 0 for name in self.arrays[path].dimensions[len(place) :]))
+
+    def coordinate_chunks(self) -> Iterator[tuple[Array, int, NDArray[Any]]]:
+        """Every chunk of every coordinate, with the values that it should hold."""
+        for group in (*_groups(self.shape.method, ten_day=self.has_ten_day), "surface"):
+            for name, (values, _) in _coordinates(group, self.shape, self.axis).items():
+                yield self.hierarchy.array(f"{group}/{name}"), 0, values
+            if group != "surface":
+                path = f"{group}/{'month' if group in MONTH_GROUPS else 'time'}"
+                array, axis = self.hierarchy.array(path), self.hierarchy.axis(path)
+                for number in range(math.ceil(axis.count / (size := array.chunks[0]))):
+                    yield array, number, axis.times(np.arange(size) + number * size).astype(np.int64)
 
 
 def prepare_archive(

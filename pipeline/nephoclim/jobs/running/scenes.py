@@ -1,6 +1,7 @@
 """The scenes of a run, from a scene archive or any Dataset: which images there are, and a fingerprint of each."""
 
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
@@ -165,7 +166,7 @@ def open_input(scenes: "Location | xr.Dataset", storage_options: StorageOptions)
 
         archive = archive_of(scenes)
         return LooseScenes(scenes, "The dataset") if archive is None else ArchivedScenes(archive)
-    if not isinstance(scenes, Location):
+    if not isinstance(scenes, str | os.PathLike):
         raise InputError(f"The scenes are a {type(scenes).__name__}. Give a scene archive's path, or a Dataset.")
     store = Store(scenes, storage_options)
     if (archive := SceneArchive.find(store)) is not None:
