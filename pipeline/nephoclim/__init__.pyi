@@ -1,3 +1,4 @@
+from . import plots as plots
 from .errors import InputError as InputError
 from .errors import NephoclimError as NephoclimError
 from .graphs.amounts import cloud_amounts as cloud_amounts
