@@ -11,7 +11,7 @@ from nephoclim.grid import Grid
 from nephoclim.layout.axes import as_indexer
 from nephoclim.layout.lazy import arranged, derived, in_memory
 from nephoclim.layout.names import listed
-from nephoclim.layout.weather_fields import AS_OPENED, FIELDS, HUMIDITIES, SIGNATURE, check_field, weather_fields
+from nephoclim.layout.weather_fields import FIELDS, HUMIDITIES, check_field, weather_fields
 from nephoclim.times import format_time
 from nephoclim.variables.scenes import AXES
 
@@ -50,7 +50,6 @@ def as_atmosphere(dataset: xr.Dataset, name: str = "the atmosphere") -> xr.Datas
         variables["specific_humidity"] = derived(_from_relative_humidity, sources, sizes, np.float32)
     for key, variable in variables.items():
         variable.attrs = {"units": FIELDS[key].units}
-        variable.encoding = {AS_OPENED: True} if SIGNATURE in coords else {}
     atmosphere = xr.Dataset(variables, coords, dataset.attrs)
     check_values(atmosphere[[key for key, variable in variables.items() if in_memory(variable)]], name)
     return atmosphere

@@ -62,6 +62,10 @@ def scene_part(dataset: xr.Dataset, name: str, platform: str | None = None, *, i
     return xr.Dataset(variables, dataset[list(_IMAGE)].reset_coords(drop=True).coords, attrs)
 
 
+def is_simulated(dataset: xr.Dataset) -> bool:
+    return str(dataset.attrs.get("simulated")).lower() == "true"
+
+
 def channel_names(dataset: xr.Dataset, name: str) -> dict[str, Hashable]:
     """The dataset's own name for each channel that it has."""
     found = {key: matching(dataset.data_vars, patterns) for key, patterns in CHANNEL_NAMES.items()}

@@ -1,7 +1,7 @@
 """The fields of a weather model as each centre names them, brought to standard names, units and axes."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -68,8 +68,8 @@ FIELDS = {
     ),
 }
 HUMIDITIES = ("specific_humidity", "mixing_ratio", "relative_humidity")
-#: A text for each time that changes when its files do, and the mark on each field that it speaks for.
-SIGNATURE, AS_OPENED = "source_signature", "nephoclim_as_opened"
+#: A text for each time that changes when its files do.
+SIGNATURE = "source_signature"
 #: A global grid at 0.05° on 70 levels.
 MOST_VALUES_A_TIME = 2_000_000_000
 
@@ -91,7 +91,7 @@ def weather_fields(dataset: xr.Dataset, name: str, *, inspect: bool = False) -> 
     levels = {dim for key in found.values() for dim in dataset[key].dims if _is_level(dataset, dim)}
     kept = {key: dataset.variables[key] for key in (*axes, *levels) if key in dataset.variables}
     variables = {key: _one_version(dataset.variables[old]) for key, old in found.items()}
-    signature = {SIGNATURE: dataset.variables[SIGNATURE]} if _is_as_opened(dataset, found.values()) else {}
+    signature = {SIGNATURE: dataset.variables[SIGNATURE]} if SIGNATURE in dataset.variables else {}
     dataset = standard_axes(xr.Dataset(variables, kept | signature), name)
     return {key: _field(dataset, key, str(found[key]), name, inspect) for key in variables}
 
@@ -120,13 +120,6 @@ def check_field(key: str, values: NDArray[Any], subject: str) -> None:
             f"{subject} comes to {present.min():.4g} to {present.max():.4g} {FIELDS[key].units}, which cannot be.\n"
             "Correct its units attribute, or declare its fill value."
         )
-
-
-def _is_as_opened(dataset: xr.Dataset, keys: Iterable[Hashable]) -> bool:
-    """Whether the files' signatures still speak for the values. What was loaded or chunked may have been changed."""
-    fields = [dataset.variables[key] for key in keys]
-    untouched = (field.encoding.get(AS_OPENED) and field.chunks is None and not in_memory(field) for field in fields)
-    return SIGNATURE in dataset.variables and all(untouched)
 
 
 def _is_level(dataset: xr.Dataset, dim: Hashable) -> bool:

@@ -40,8 +40,8 @@ class Absorption(NamedTuple):
 
 #: By the band's centre in µm: 10.3–11.3 and 10.8–11.6.
 FITTED = {
-    10.8: Absorption(0.9383, 6.422e-5, 8.118e-6),
-    11.2: Absorption(1.111, 7.453e-5, 6.897e-6),
+    10.8: Absorption(0.9242, 1.566e-4, 8.068e-6),
+    11.2: Absorption(1.099, 1.19e-4, 6.868e-6),
 }
 
 

@@ -1,5 +1,6 @@
 """A user's own imagery, already on a grid, in NetCDF or Zarr."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 
@@ -9,19 +10,21 @@ import xarray as xr
 from nephoclim.errors import InputError
 from nephoclim.files import FileRef, Location, StorageOptions, expand
 from nephoclim.grid import Grid
+from nephoclim.layout.axes import find_axis
 from nephoclim.layout.joining import all_times, joined
 from nephoclim.layout.lazy import arranged, sample
 from nephoclim.layout.names import folded, listed, matching
 from nephoclim.layout.packing import unpacked
-from nephoclim.layout.scenes import CHANNEL_NAMES, as_scenes, channel_names, scene_part
+from nephoclim.layout.scenes import CHANNEL_NAMES, as_scenes, channel_names, is_simulated, scene_part
 from nephoclim.layout.units import stated_units
 from nephoclim.layout.weather_fields import field_names
 from nephoclim.physics.geometry import sun_direction
-from nephoclim.readers.gridded_files import chunk_stamps, is_netcdf, is_simulated, open_lazily, stamp
+from nephoclim.readers.gridded_files import chunk_stamps, is_netcdf, open_lazily, stamp
 from nephoclim.readers.gridded_source import sources_of
 from nephoclim.readers.source import ForeignFileError, SceneSource
 from nephoclim.variables.scenes import CHANNELS, PER_IMAGE, SURFACE, VALID_RANGE
 
+_SMALL_IMAGE_CELLS = 10_000
 #: Solar zeniths. Under a higher sun even clear sea passes 2%; in twilight a fraction stays below about 0.25.
 _HIGH_SUN, _TWILIGHT, _BRIGHTEST_TWILIGHT = 70, (85, 90), 0.25
 
@@ -33,10 +36,10 @@ def open_gridded(
     storage_options: StorageOptions = None,
 ) -> xr.Dataset:
     """One file or many, with some times or channels each, as one lazily indexed Dataset in the scene layout."""
-    parts = {}
+    parts: dict[str, xr.Dataset] = {}
     for file in expand(inputs, storage_options):
         try:
-            parts[file.name] = _standard(_imagery(file, None), file.name, platform)
+            parts[file.name] = _standard(_imagery(file, None), file.name, platform, inspect=not parts)
         except ForeignFileError:
             if file.named:
                 raise
@@ -59,7 +62,7 @@ def dataset_sources(
     dataset: xr.Dataset, *, channels: Mapping[str, str] | None = None, platform: str | None = None
 ) -> list[SceneSource]:
     """The same for a Dataset. Nothing vouches for its values, so the signatures are empty."""
-    name = "the dataset"
+    name = "The dataset"
     scenes = _standard(_with_channels(unpacked(dataset, name), channels, name), name, platform)
     return sources_of(scenes, name, [{key: "" for key in CHANNELS if key in scenes}] * scenes.sizes["time"])
 
@@ -89,9 +92,12 @@ def _with_channels(raw: xr.Dataset, channels: Mapping[str, str] | None, name: st
     return raw
 
 
-def _standard(raw: xr.Dataset, name: str, platform: str | None) -> xr.Dataset:
-    scenes = scene_part(raw, name, platform, inspect=True)
-    if "vis" in scenes and not stated_units(raw.variables[channel_names(raw, name)["vis"]]):
+def _standard(raw: xr.Dataset, name: str, platform: str | None, inspect: bool = False) -> xr.Dataset:
+    """Large images with units are left unread, since a source checks each as it reads it."""
+    unitless = [key for key, own in channel_names(raw, name).items() if not stated_units(raw.variables[own])]
+    cells = math.prod(raw.variables[key].size for axis in ("lat", "lon") if (key := find_axis(raw, axis)))
+    scenes = scene_part(raw, name, platform, inspect=inspect or bool(unitless) or cells < _SMALL_IMAGE_CELLS)
+    if "vis" in unitless:
         _check_dim_light(scenes, name)
     return scenes
 

@@ -42,10 +42,6 @@ def is_netcdf(head: bytes) -> bool:
     return head.startswith((_HDF5, *_CLASSIC))
 
 
-def is_simulated(dataset: xr.Dataset) -> bool:
-    return str(dataset.attrs.get("simulated")).lower() == "true"
-
-
 def open_lazily(file: File) -> xr.Dataset:
     """The file's variables, unpacked, with times left as numbers. Only its coordinates are read."""
     with _failures(file), _opened(file, check=True) as dataset:

@@ -1,22 +1,22 @@
 """One time of a gridded file, as ``ingest`` takes it."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 from uuid import uuid4
 
+import dask
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from nephoclim.errors import InputError
 from nephoclim.grid import Grid
 from nephoclim.layout.channels import FEW_VALUES, check_channel
 from nephoclim.layout.joining import times_of
-from nephoclim.layout.lazy import in_memory, loaded
-from nephoclim.readers.gridded_files import is_simulated
-from nephoclim.readers.source import SceneSource
+from nephoclim.layout.lazy import loaded
+from nephoclim.layout.scenes import is_simulated
+from nephoclim.readers.source import OutsideBoxError, SceneSource
 from nephoclim.scene import Scene
 from nephoclim.sensors import PlanckBand
 from nephoclim.times import format_time
@@ -35,7 +35,8 @@ def sources_of(scenes: xr.Dataset, name: str, signatures: list[dict[str, str]]) 
     per_image = {key: loaded(scenes.variables[key]) for key in PER_IMAGE if key in scenes}
     length = int(np.clip(_BLOCK_CELLS // (grid.rows * grid.columns), 1, _BLOCK_IMAGES))
     times, platform, simulated = times_of(scenes), scenes.attrs["platform"], is_simulated(scenes)
-    blocks = [_Block(images, start, min(start + length, times.size)) for start in range(0, times.size, length)]
+    cuts = [slice(start, start + length) for start in range(0, times.size, length)]
+    blocks = [Block({key: variable[cut] for key, variable in images.items()}) for cut in cuts]
     return [
         GriddedSource(
             platform=platform,
@@ -54,30 +55,29 @@ def sources_of(scenes: xr.Dataset, name: str, signatures: list[dict[str, str]]) 
     ]
 
 
-class _Block:
+@dataclass(frozen=True)
+class Block:
     """Consecutive images, unread."""
 
-    def __init__(self, variables: dict[str, xr.Variable], start: int, stop: int) -> None:
-        # What is in memory is cut now, so that only its own part travels to a worker.
-        self._cut = {key: variable[start:stop] for key, variable in variables.items() if in_memory(variable)}
-        self._whole = {key: variable for key, variable in variables.items() if key not in self._cut}
-        self._images, self._token = range(start, stop), uuid4().hex
-        self.names = tuple(variables)
+    variables: dict[str, xr.Variable] = field(compare=False)
+    token: str = field(default_factory=lambda: uuid4().hex)
 
-    def __hash__(self) -> int:
-        return hash(self._token)
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker is sent only the tasks behind these images.
+        images = xr.Dataset(self.variables)
+        return Block, (dict((dask.optimize(images)[0] if images.chunks else images).variables), self.token)
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Block) and self._token == other._token
+    def read(self) -> dict[Hashable, NDArray[Any]]:
+        """All variables at once, since dask's may share most of their graph."""
+        images = xr.Dataset(self.variables).compute(scheduler="synchronous")
+        return {key: variable.values for key, variable in images.variables.items()}
 
-    def image(self, key: str, position: int) -> NDArray[Any]:
-        return (self.read(key) if len(self._images) == 1 or key in self._cut else _kept(self, key))[position]
-
-    def read(self, key: str) -> NDArray[Any]:
-        return loaded(self._cut[key] if key in self._cut else self._whole[key][self._images.start : self._images.stop])
+    def image(self, position: int) -> dict[Hashable, NDArray[Any]]:
+        is_single = all(len(variable) == 1 for variable in self.variables.values())
+        return {key: values[position] for key, values in (self.read() if is_single else _kept(self)).items()}
 
 
-_kept = lru_cache(maxsize=len(CHANNELS) + 1)(_Block.read)
+_kept = lru_cache(maxsize=1)(Block.read)
 
 
 @dataclass
@@ -90,7 +90,7 @@ class GriddedSource(SceneSource):
     signatures: Mapping[str, str]
     own_grid: Grid = field()
     simulated: bool = field()
-    block: _Block
+    block: Block
     position: int
     per_image: dict[str, float]
     ground: dict[str, xr.Variable]
@@ -102,24 +102,25 @@ class GriddedSource(SceneSource):
         return {key: self._on(grid, loaded(variable)) for key, variable in self.ground.items()}
 
     def read(self, grid: Grid) -> Scene:
-        channels = {key: self._on(grid, self._image(key)) for key in self.channels}
-        for key, values in channels.items():
-            lowest, highest = VALID_RANGE[key]
-            channels[key] = np.where((values >= lowest) & (values <= highest), values, np.nan).astype(np.float32)
+        image = self.block.image(self.position)
+        channels = {key: self._on(grid, self._checked(key, image[key])) for key in self.channels}
         constants = [
             self.per_image.get(f"ir4_{key}", np.nan) for key in ("wavenumber", "planck_offset", "planck_slope")
         ]
         planck = PlanckBand(*constants) if "ir4" in channels and np.isfinite(constants).all() else None
         longitude = self.per_image["satellite_longitude"]
-        return Scene(self.platform, self.time, longitude, channels, self._row_times(grid), planck)
+        return Scene(
+            self.platform, self.time, longitude, channels, self._row_times(grid, image.get("observation_time")), planck
+        )
 
-    def _image(self, key: str) -> NDArray[Any]:
-        """The units were settled on a few images, and any other may belie them."""
-        image = self.block.image(key, self.position)
+    def _checked(self, key: str, image: NDArray[Any]) -> NDArray[np.float32]:
+        """The image with NaN for what no imager measures. Its values may belie the units of its file."""
         thinned = image[:: -(-len(image) // 64), :: -(-image.shape[1] // 64)]
-        if thinned.size >= FEW_VALUES and np.unique(thinned).size > 1:
+        is_all_fill = thinned.min() == thinned.max() < 0
+        if thinned.size >= FEW_VALUES and not is_all_fill:
             check_channel(key, thinned, f"{self.name}: {key}")
-        return image
+        lowest, highest = VALID_RANGE[key]
+        return np.where((image >= lowest) & (image <= highest), image, np.nan).astype(np.float32, copy=False)
 
     def _nearest(self, grid: Grid) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """The own row and column nearest to each of the grid's, or −1 where there is none."""
@@ -128,7 +129,7 @@ class GriddedSource(SceneSource):
         columns = ((grid.lon - own.west + own.lon_step * (0.5 + 1e-6)) % 360 // own.lon_step).astype(np.intp)
         rows[(rows < 0) | (rows >= own.rows)], columns[columns >= own.columns] = -1, -1
         if rows.max() < 0 or columns.max() < 0:
-            raise InputError(f"{self.name} is on {own}, wholly outside {grid}. Choose a box within it.")
+            raise OutsideBoxError(f"{self.name} is on {own}, wholly outside {grid}. Choose a box within it.")
         return rows, columns
 
     def _on(self, grid: Grid, values: NDArray[Any]) -> NDArray[Any]:
@@ -138,9 +139,9 @@ class GriddedSource(SceneSource):
         taken, inside = values[np.ix_(rows, columns)], (rows >= 0)[:, None] & (columns >= 0)
         return taken if inside.all() else np.where(inside, taken, np.float32(np.nan))
 
-    def _row_times(self, grid: Grid) -> NDArray[np.datetime64] | None:
-        if "observation_time" not in self.block.names:
+    def _row_times(self, grid: Grid, seen: NDArray[Any] | None) -> NDArray[np.datetime64] | None:
+        if seen is None:
             return None
-        seen = np.broadcast_to(self.block.image("observation_time", self.position), self.own_grid.rows).astype("M8[s]")
         rows = self._nearest(grid)[0]
-        return np.where(np.isnat(seen[rows]) | (rows < 0), self.time, seen[rows])
+        times = np.broadcast_to(seen, self.own_grid.rows).astype("M8[s]")[rows]
+        return np.where(np.isnat(times) | (rows < 0), self.time, times)

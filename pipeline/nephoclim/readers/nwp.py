@@ -11,11 +11,12 @@ from nephoclim.errors import InputError
 from nephoclim.files import FileRef, Location, StorageOptions, as_locations, expand, redact
 from nephoclim.layout.atmosphere import as_atmosphere
 from nephoclim.layout.names import listed
+from nephoclim.layout.scenes import is_simulated
 from nephoclim.layout.weather_fields import (
     field_names,
     weather_fields,
 )
-from nephoclim.readers.gridded_files import File, chunk_stamps, is_netcdf, is_simulated, open_lazily, stamp
+from nephoclim.readers.gridded_files import File, chunk_stamps, is_netcdf, open_lazily, stamp
 from nephoclim.readers.nwp_grib import GribReader
 from nephoclim.readers.nwp_messages import LONGEST_GAP, is_grib
 from nephoclim.readers.nwp_parts import Part, combined

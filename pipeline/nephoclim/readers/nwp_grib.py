@@ -1,5 +1,6 @@
 """GRIB 1 and 2 as lazy datasets. ecCodes decodes one message at a time, and no index is written anywhere."""
 
+import datetime as dt
 import threading
 from collections import defaultdict
 from collections.abc import Iterator
@@ -102,8 +103,7 @@ def _time(file: File, message: Message) -> tuple[np.datetime64, np.timedelta64]:
 
 
 def _as_time(date: int, clock: int) -> np.datetime64:
-    day = f"{date // 10_000:04}-{date // 100 % 100:02}-{date % 100:02}"
-    return np.datetime64(f"{day}T{clock // 100:02}:{clock % 100:02}", "s")
+    return np.datetime64(dt.datetime(date // 10_000, date // 100 % 100, date % 100, *divmod(clock, 100)), "s")
 
 
 def _grid(file: File, message: Message) -> ModelGrid:

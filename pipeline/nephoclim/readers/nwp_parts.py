@@ -13,7 +13,6 @@ from nephoclim.layout.joining import Times, all_levels, all_times, joined, place
 from nephoclim.layout.lazy import Selection, on_demand
 from nephoclim.layout.names import listed
 from nephoclim.layout.weather_fields import (
-    AS_OPENED,
     FIELDS,
     HUMIDITIES,
     SIGNATURE,
@@ -57,7 +56,6 @@ def combined(parts: dict[str, list[Part]], name: str) -> xr.Dataset:
             dim = f"isobaric{len(variables)}"
             coords[dim] = (dim, all_levels(part.field for part in chosen), {"units": "hPa"})
             variable.dims = tuple(dim if each == "level" else each for each in variable.dims)
-        variable.encoding = {AS_OPENED: True}
         variables[key] = variable
     if times is not None:
         distinct, which = np.unique(signatures, return_inverse=True)
