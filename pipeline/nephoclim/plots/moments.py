@@ -8,6 +8,8 @@ from nephoclim.times import HOUR, SECOND, TimeLike, format_time, parse_time, tim
 
 #: A time further than this from every image is more likely a slip than a wish for the nearest.
 FURTHEST = HOUR
+#: A title also gives the true time of an image that is this far from its slot.
+_NOTABLE = 300 * SECOND
 
 
 def at_time(dataset: xr.Dataset, time: TimeLike | None, name: str) -> xr.Dataset:
@@ -20,10 +22,19 @@ def at_time(dataset: xr.Dataset, time: TimeLike | None, name: str) -> xr.Dataset
     return dataset.isel(time=_nearest(dataset["time"].values, time))
 
 
+def scan_start(image: xr.Dataset) -> np.datetime64:
+    """When the satellite began on one image, which may be half a cadence from its slot."""
+    seen = np.ravel(image.get("observation_time", image["time"]).values)
+    return seen[~np.isnat(seen)].min() if not np.isnat(seen).all() else image["time"].values[()]
+
+
 def describe_moment(dataset: xr.Dataset) -> str | None:
     """When a dataset of one image, or of one month and time of day, is."""
     if "time" in dataset.coords and dataset["time"].ndim == 0:
-        return format_time(dataset["time"].values)
+        slot, seen = dataset["time"].values, scan_start(dataset)
+        return format_time(slot) + (
+            f" (scanned from {format_time(seen)[11:16]})" if abs(seen - slot) >= _NOTABLE else ""
+        )
     if all(name in dataset.coords and dataset[name].ndim == 0 for name in ("month", "time_of_day")):
         month, hour = dataset["month"].values, dataset["time_of_day"].values
         if month.dtype.kind == "M":

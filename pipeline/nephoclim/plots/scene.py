@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from nephoclim.errors import InputError, suggestion
+from nephoclim.grid import Grid
 from nephoclim.layout.axes import standard_axes
 from nephoclim.layout.scenes import as_scenes
 from nephoclim.physics.geometry import sun_direction
 from nephoclim.plots.maps import add_colour_bar, box_of, draw_map, map_figure, on_map_axes
-from nephoclim.plots.moments import at_time, describe_moment
+from nephoclim.plots.moments import at_time, describe_moment, scan_start
 from nephoclim.plots.style import MISSING_COLOUR, Palette, attributes_of, is_simulated, palette_for, title_for
 from nephoclim.text import as_label
 from nephoclim.times import TimeLike, format_time
@@ -66,11 +67,10 @@ def overview(
     ``products`` is what ``open_products`` or ``analyse`` returns. At night the 3.7 µm channel and the top's
     temperature take the places of ``vis`` and the radius.
     """
-    clouds = standard_axes(_holder(products, "cloud_type")[0])
-    clouds = _inside(at_time(clouds, time, "cloud_type"), bbox)
-    scene = _inside(_matching_scene(as_scenes(scenes, "the scenes"), clouds), bbox)
+    clouds = at_time(standard_axes(_holder(products, "cloud_type")[0]), time, "cloud_type")
+    scene, clouds = _inside(_matching_scene(as_scenes(scenes, "the scenes"), clouds), bbox), _inside(clouds, bbox)
     lat, lon = (axis.values[:: axis.size // 50 + 1] for axis in (scene["lat"], scene["lon"]))
-    day = (sun_direction(scene["time"].values, lat[:, None], lon).zenith < _DAY_ZENITH).mean() > _DAY_SHARE
+    day = (sun_direction(scan_start(scene), lat[:, None], lon).zenith < _DAY_ZENITH).mean() > _DAY_SHARE
     fields = _imagery(scene, day) + _findings(clouds, day)
     figure, axes = map_figure(box_of(fields[-1]), rows=3, columns=2)
     clear = on_map_axes(clouds["cloud_type"]).values == CloudType.CLEAR
@@ -117,6 +117,8 @@ def _holder(data: xr.Dataset | xr.DataArray | xr.DataTree, variable: str | None)
         raise InputError(f"{problem} {suggestion(wanted, found)}")
     group, name = choices[wanted.casefold()]
     dataset = group.assign_attrs(data.attrs | group.attrs)
+    if "observation" in groups and "time" in group.dims:
+        dataset["observation_time"] = groups["observation"]["observation_time"].variable
     return dataset.assign({name: _bit(dataset[name], bit)}) if bit else dataset, name
 
 
@@ -160,6 +162,9 @@ def _matching_scene(scenes: xr.Dataset, clouds: xr.Dataset) -> xr.Dataset:
     ours, theirs = scenes.attrs.get("platform"), clouds.attrs.get("platform")
     if theirs not in (None, ours):
         raise InputError(f"The products are from {theirs} and the scenes from {ours}. Give the products' own scenes.")
+    grids = [Grid.from_axes(each["lat"].values, each["lon"].values) for each in (clouds, scenes)]
+    if not grids[0].matches(grids[1]):
+        raise InputError(f"The products are on {grids[0]} and the scenes on {grids[1]}. Give the products' own scenes.")
     if "time" not in clouds.coords:
         return at_time(scenes, None, "ir1")
     if clouds["time"].values not in scenes["time"].values:
