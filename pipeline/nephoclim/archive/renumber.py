@@ -8,6 +8,7 @@ every moment the metadata points at a whole archive, and no image is decoded.
 import numpy as np
 
 from nephoclim.archive.axis import Axis
+from nephoclim.archive.chunks import Array
 from nephoclim.archive.hierarchy import Change, Hierarchy
 from nephoclim.archive.store import NOTES, Store
 
@@ -21,16 +22,15 @@ def renumber(hierarchy: Hierarchy, axes: dict[str, Axis]) -> Hierarchy:
     if not shifts:
         return hierarchy
     arrays = {array: shift for path, shift in shifts.items() for array in hierarchy.arrays_on(path)}
-    images = [array for array in arrays if hierarchy.array(array).chunks[0] == 1]
-    hierarchy.store.write_json(RENUMBERING, images)
+    hierarchy.store.write_json(RENUMBERING, [*shifts, *arrays])
     change = Change(hierarchy)
+    for path in (*shifts, *arrays):
+        _respell(change, path, ".")
     for path in shifts:
         change.set_axis(path, axes[path])
-    for array, shift in arrays.items():
-        if array in images:
-            _respell(change, array, ".", shift)
-        else:
-            _shift_values(hierarchy, change, array, shift)
+    for path, shift in arrays.items():
+        move = _copy_chunks if hierarchy.array(path).chunks[0] == 1 else _shift_values
+        move(hierarchy.store, hierarchy.array(path), change.array(path), shift)
     return finish_renumbering(change.publish())
 
 
@@ -43,7 +43,8 @@ def finish_renumbering(hierarchy: Hierarchy) -> Hierarchy:
     for array in arrays:
         if hierarchy.array(array).separator == ".":
             store.clear(f"{array}/c")
-            _respell(change, array, "/", 0)
+            _respell(change, array, "/")
+            _copy_chunks(store, hierarchy.array(array), change.array(array), 0)
     hierarchy = change.publish()
     for array in arrays:
         store.delete(_keys(store, array, "."))
@@ -55,23 +56,24 @@ def _keys(store: Store, array: str, separator: str) -> list[str]:
     return [key for key in store.keys(array) if key.startswith(f"{array}/c{separator}")]
 
 
-def _respell(change: Change, path: str, separator: str, shift: int) -> None:
-    old = change.array(path)
+def _respell(change: Change, path: str, separator: str) -> None:
     spelling = {"chunk_key_encoding": {"name": "default", "configuration": {"separator": separator}}}
-    new = change.add_array(path, change.after.documents[path] | spelling)
+    change.add_array(path, change.after.documents[path] | spelling)
+
+
+def _copy_chunks(store: Store, old: Array, new: Array, shift: int) -> None:
     pairs = []
-    for key in _keys(change.store, path, old.separator):
-        index = key.removeprefix(f"{path}/").split(old.separator)[1:]
+    for key in _keys(store, old.path, old.separator):
+        index = key.removeprefix(f"{old.path}/").split(old.separator)[1:]
         if all(part.isdecimal() for part in index):
             pairs.append((key, new.key([int(index[0]) + shift, *map(int, index[1:])])))
-    change.store.copy(pairs)
+    store.copy(pairs)
 
 
-def _shift_values(hierarchy: Hierarchy, change: Change, path: str, shift: int) -> None:
+def _shift_values(store: Store, old: Array, new: Array, shift: int) -> None:
     """The small arrays that have many entries in a chunk are rewritten."""
-    old, new = hierarchy.array(path), change.array(path)
     size, others = new.chunks[0], [0] * (len(new.chunks) - 1)
-    stored = set(_keys(hierarchy.store, path, old.separator))
+    stored = set(_keys(store, old.path, old.separator))
     blank = np.full(new.chunks, new.fill, new.dtype)
     for number in range(-(-new.shape[0] // size)):
         before = np.arange(size) + number * size - shift
@@ -81,5 +83,3 @@ def _shift_values(hierarchy: Hierarchy, change: Change, path: str, shift: int) -
             block[inside] = old.values(before[inside])
         if block.tobytes() != blank.tobytes():
             new.write([number, *others], block)
-        elif (key := new.key([number, *others])) in stored:
-            change.delete(key)

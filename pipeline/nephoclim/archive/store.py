@@ -21,7 +21,11 @@ BOOKKEEPING = "bookkeeping"
 NOTES = f"{BOOKKEEPING}/notes"
 #: Objects on their way to their keys. Whoever takes the lock clears it.
 STAGING = f"{NOTES}/staging"
+#: These list everything under a key at once.
+_FLAT_STORES = {"s3", "gs"}
 _REQUESTS_AT_ONCE = 16
+#: Looking at the lock costs more than renaming a file.
+_LOCAL_CALLS_AT_ONCE = 100
 
 
 class StoreError(NephoclimError):
@@ -89,6 +93,10 @@ class Store:
 
     def write(self, key: str, data: bytes, *, durable: bool = False) -> None:
         """Put a whole object in place. A durable one also survives a power cut."""
+        if self.is_local and key.startswith(STAGING):
+            # Nothing reads it, or writes to the same key, until a journal names it.
+            self._attempt("written", key, self._put_directly, data, durable)
+            return
         with self._guard():
             self._attempt("written", key, self._put, data, durable)
 
@@ -122,13 +130,12 @@ class Store:
             self.delete(self.keys(key))
 
     def copy(self, pairs: Iterable[tuple[str, str]]) -> None:
-        """Give objects a second key each, without fetching them. Absent ones are passed over."""
+        """Give objects a second key each, without fetching them."""
         self._each("copied", self._copy, [(source, self.path(target)) for source, target in pairs])
 
     def promote(self, pairs: Iterable[tuple[str, str]]) -> None:
         """Put staged objects in place. It is safe to repeat; an object store keeps the staged ones as well."""
-        action = self._rename if self.is_local else self._copy
-        self._each("put in place", action, [(source, self.path(target)) for source, target in pairs])
+        self._each("put in place", self._promote, [(source, self.path(target)) for source, target in pairs])
 
     def _guard(self) -> contextlib.AbstractContextManager[None]:
         return self.fence.guard(self) if self.fence else contextlib.nullcontext()
@@ -143,16 +150,18 @@ class Store:
             ) from error
 
     def _each(self, verb: str, action: Callable[..., Any], calls: list[Any]) -> None:
-        def attempt(call: tuple[Any, ...]) -> None:
+        def attempt(*some: tuple[Any, ...]) -> None:
             with self._guard():
-                self._attempt(verb, call[0], action, *call[1:])
+                for key, *arguments in some:
+                    self._attempt(verb, key, action, *arguments)
 
         if self.fs.async_impl and len(calls) > 1:
             with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
                 list(pool.map(attempt, calls))
-        else:
-            for call in calls:
-                attempt(call)
+            return
+        step = _LOCAL_CALLS_AT_ONCE if self.is_local else 1
+        for first in range(0, len(calls), step):
+            attempt(*calls[first : first + step])
 
     def _get(self, path: str, start: int, stop: int | None) -> bytes | None:
         try:
@@ -172,11 +181,14 @@ class Store:
         # On anything like a disk, only a renaming is all or nothing.
         draft = self.path(f"{STAGING}/{uuid.uuid4().hex}")
         if self.is_local:
-            self._with_folder(draft, lambda: _write_file(draft, data, durable))
+            self._put_directly(draft, data, durable)
             self._with_folder(path, lambda: os.replace(draft, path))  # noqa: PTH105
         else:
             self._with_folder(draft, lambda: self.fs.pipe_file(draft, data))
             self._with_folder(path, lambda: self.fs.mv(draft, path))
+
+    def _put_directly(self, path: str, data: bytes, durable: bool) -> None:
+        self._with_folder(path, lambda: _write_file(path, data, durable))
 
     def _with_folder(self, path: str, action: Callable[[], Any]) -> None:
         try:
@@ -185,16 +197,21 @@ class Store:
             self.fs.makedirs(path.rpartition("/")[0], exist_ok=True)
             action()
 
-    def _rename(self, source: str, target: str) -> None:
-        if os.path.exists(source):  # noqa: PTH110
-            self._with_folder(target, lambda: os.replace(source, target))  # noqa: PTH105
+    def _promote(self, source: str, target: str) -> None:
+        try:
+            if self.is_local:
+                self._with_folder(target, lambda: os.replace(source, target))  # noqa: PTH105
+            else:
+                self._copy(source, target)
+        except FileNotFoundError:
+            if self._get(source, 0, 1) is not None:
+                raise
 
     def _copy(self, source: str, target: str) -> None:
-        with contextlib.suppress(FileNotFoundError):
-            if self.fs.async_impl:
-                self.fs.cp_file(source, target)
-            elif not self._linked(source, target) and (data := self._get(source, 0, None)) is not None:
-                self._put(target, data, durable=False)
+        if self.fs.async_impl:
+            self.fs.cp_file(source, target)
+        elif not self._linked(source, target):
+            self._put(target, self.fs.cat_file(source), durable=False)
 
     def _linked(self, source: str, target: str) -> bool:
         if self.is_local:
@@ -217,8 +234,26 @@ class Store:
 
     def _find(self, path: str) -> list[str]:
         self.fs.invalidate_cache()
-        names: Iterable[str] = _walk(path) if self.is_local else self.fs.find(path)
+        names = self.fs.find(path) if _FLAT_STORES.intersection(self.fs.protocol) else self._walk(path)
         return sorted(name[len(self.root) + 1 :] for name in names if not name.endswith("/"))
+
+    def _walk(self, path: str) -> Iterator[str]:
+        """``os.walk`` and fsspec's ``find`` pass over a folder that fails, and a renumbering would then lose it."""
+        try:
+            entries = _local_entries(path) if self.is_local else self._entries(path)
+        except FileNotFoundError:
+            return
+        except NotADirectoryError:
+            entries = [(path, False)]
+        for name, is_folder in entries:
+            if not is_folder:
+                yield name
+            elif name != path:
+                yield from self._walk(name)
+
+    def _entries(self, path: str) -> list[tuple[str, bool]]:
+        listed = retrying(self.fs.ls, path, detail=True)
+        return [(entry["name"].rstrip("/"), entry["type"] == "directory") for entry in listed]
 
 
 def _write_file(path: str, data: bytes, durable: bool) -> None:
@@ -229,8 +264,6 @@ def _write_file(path: str, data: bytes, durable: bool) -> None:
             os.fsync(file.fileno())
 
 
-def _walk(path: str) -> Iterator[str]:
-    if Path(path).is_file():
-        yield path
-    for folder, _, names in os.walk(path):
-        yield from (f"{folder}/{name}".replace(os.sep, "/") for name in names)
+def _local_entries(path: str) -> list[tuple[str, bool]]:
+    with os.scandir(path) as entries:
+        return [(f"{path}/{entry.name}", entry.is_dir()) for entry in entries]

@@ -15,12 +15,12 @@ from nephoclim.archive.scene_writer import SceneWriter, SlotUpdate
 from nephoclim.archive.scenes import SceneArchive
 from nephoclim.archive.store import Store
 from nephoclim.errors import InputError, NephoclimError
-from nephoclim.files import FileRef, Location, StorageOptions
+from nephoclim.files import FileRef, Location, StorageOptions, as_locations, expand, redact
 from nephoclim.jobs.cluster import Cluster, Workers, check_cluster, open_cluster
+from nephoclim.jobs.ingest_files import Found, add_to_catalogue, find_scenes
 from nephoclim.jobs.ingest_plan import Plan, Wishes, make_plan
 from nephoclim.jobs.ingest_tasks import Batch, Outcome, SlotWork, Unread, ingest_batch, scenes_in_a_task
 from nephoclim.jobs.progress import show_progress
-from nephoclim.readers.discovery import discover
 from nephoclim.readers.source import SceneSource
 from nephoclim.times import DurationLike, TimeLike, format_duration
 
@@ -101,10 +101,10 @@ def ingest(
     wishes = Wishes.checked(bbox, resolution, cadence, start, rebuild)
     check_cluster(workers, scheduler)
     store = Store(to, storage_options)
-    sources, failures = _find(files, channels, platform, storage_options)
-    report = ingest_sources(sources, failures, store, wishes, Means(workers, scheduler, progress))
+    found = _find(files, store, channels, platform)
+    report = ingest_found(found, store, wishes, Means(workers, scheduler, progress))
     if not (report.added or report.changed or report.unchanged):
-        _raise_if_fruitless(report, sources, store)
+        _raise_if_fruitless(report, found.sources, store)
     for failure in report.failures:
         if progress:
             print(failure.message, file=sys.stderr)
@@ -113,21 +113,13 @@ def ingest(
     return report
 
 
-def ingest_sources(
-    sources: Sequence[SceneSource],
-    failures: Iterable[Unread],
-    store: Store,
-    wishes: Wishes,
-    means: Means,
-    *,
-    dry_run: bool = False,
-) -> IngestReport:
+def ingest_found(found: Found, store: Store, wishes: Wishes, means: Means, *, dry_run: bool = False) -> IngestReport:
     """Ingest scenes that have been found. With nothing to do, the lock is not even taken."""
-    report = IngestReport(store.name, failures=list(failures))
-    found = SceneArchive.find(store)
-    if found is None:
+    sources, report = found.sources, IngestReport(store.name, failures=list(found.failures))
+    before = SceneArchive.find(store)
+    if before is None:
         check_vacant(store)
-    plan = make_plan(sources, None if wishes.rebuild else found, wishes) if sources else None
+    plan = make_plan(sources, None if wishes.rebuild else before, wishes) if sources else None
     has_work = plan is not None and bool(plan.work or plan.start is not None)
     if dry_run and plan:
         report.changed = sum(work.record.is_filled for work in plan.work)
@@ -137,10 +129,12 @@ def ingest_sources(
             # Another writer may have come and gone since the first look.
             now = SceneArchive.find(held)
             archive = None if wishes.rebuild else now
-            if plan and (now and now.content_token) != (found and found.content_token):
+            if plan and (now and now.content_token) != (before and before.content_token):
                 plan = make_plan(sources, archive, wishes)
             if plan:
                 _carry_out(plan, SceneWriter(held, archive, plan.layout, wipe=now is not archive), means, report)
+            if report.added or report.changed or report.unchanged:
+                add_to_catalogue(held, found.entries)
     if plan:
         report.unchanged += plan.up_to_date
         report.description = _described(plan)
@@ -148,15 +142,16 @@ def ingest_sources(
     return report
 
 
-def _find(
-    files: Any, channels: Mapping[str, str] | None, platform: str | None, storage_options: StorageOptions
-) -> tuple[list[SceneSource], list[Unread]]:
+def _find(files: Any, store: Store, channels: Mapping[str, str] | None, platform: str | None) -> Found:
     if "xarray" in sys.modules and isinstance(files, sys.modules["xarray"].Dataset):
-        from nephoclim.readers.gridded import dataset_sources
+        from nephoclim.jobs.ingest_dataset import dataset_sources
 
-        return dataset_sources(files, channels=channels, platform=platform), []
-    found = discover(files, channels=channels, platform=platform, storage_options=storage_options)
-    return found.sources, [Unread(*failure) for failure in found.failures]
+        return Found(dataset_sources(files, channels, platform))
+    locations = as_locations(files)
+    if not (listed := expand(locations, store.storage_options)):
+        names = ", ".join(redact(str(location)) for location in locations[:3]) or "the input"
+        raise InputError(f"There is no file in {names}. Check the path.")
+    return find_scenes(listed, store, channels, platform)
 
 
 def _raise_if_fruitless(report: IngestReport, sources: Sequence[SceneSource], store: Store) -> None:

@@ -3,7 +3,7 @@
 import glob
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,13 +15,12 @@ from nephoclim.archive.store import Store
 from nephoclim.errors import InputError, MissingExtraError, NephoclimError
 from nephoclim.files import FileRef, Location, expand, redact
 from nephoclim.jobs.cluster import Workers, check_cluster
-from nephoclim.jobs.ingest import IngestReport, Means, ingest_sources
+from nephoclim.jobs.ingest import IngestReport, Means, ingest_found
+from nephoclim.jobs.ingest_files import Found, find_scenes
 from nephoclim.jobs.ingest_plan import Wishes
 from nephoclim.jobs.ingest_tasks import Unread
 from nephoclim.jobs.templates import filled_in, is_template
 from nephoclim.jobs.workflow import Sources, read_workflow
-from nephoclim.readers.discovery import discover
-from nephoclim.readers.source import SceneSource
 from nephoclim.settings import as_method, as_settings
 from nephoclim.times import HOUR, SECOND, TimeLike, format_time, parse_duration, parse_period
 
@@ -125,9 +124,10 @@ class _Refresh:
 
     def carry_out(self, dry_run: bool) -> RefreshReport:
         logger.info("%s %s.", "Dry run, for" if dry_run else "Looking for", _span(self.start, self.end))
-        sources = self._find_imagery()
+        found = self._find_imagery()
+        sources = found.sources
         logger.info("Found %d scene%s.", len(sources), "s" * (len(sources) != 1))
-        ingested = ingest_sources(sources, [], self.store, self.wishes, self.means, dry_run=dry_run)
+        ingested = ingest_found(found, self.store, self.wishes, self.means, dry_run=dry_run)
         self._note(ingested.failures)
         logger.info("%s%s", "Would ingest into " if dry_run else "", ingested)
         report = RefreshReport(dry_run, self.start, self.end, ingested, failures=self.failures)
@@ -144,7 +144,7 @@ class _Refresh:
             logger.error("%s", failure.message)
         self.failures += failures
 
-    def _find_imagery(self) -> list[SceneSource]:
+    def _find_imagery(self) -> Found:
         imagery, archive = self.workflow.imagery, SceneArchive.find(self.store)
         cadence = archive.cadence if archive else self.wishes.cadence or HOUR
         first, last = self.start, self.end or self.now
@@ -153,11 +153,11 @@ class _Refresh:
             epoch, half = np.datetime64(0, "s"), cadence // 2
             first, last = first + (epoch - first) % cadence - half, last - (last - epoch) % cadence + half - SECOND
         files = self._files(imagery, first, last)
-        found = discover(files, channels=imagery.channels, platform=imagery.platform, missing_ok=True)
-        self._note([Unread(*failure) for failure in found.failures])
+        found = find_scenes(files, self.store, imagery.channels, imagery.platform, missing_ok=True)
         if archive is None and self.wishes.cadence is None and any(source.own_grid for source in found.sources):
             cadence = SECOND  # The scenes themselves are to set it.
-        return [source for source in found.sources if self._is_in_period(nearest_slot(source.time, cadence))]
+        wanted = [source for source in found.sources if self._is_in_period(nearest_slot(source.time, cadence))]
+        return replace(found, sources=wanted)
 
     def _is_in_period(self, slot: np.datetime64) -> bool:
         return bool((self.start is None or self.start <= slot) and (self.end is None or slot <= self.end))
