@@ -1,4 +1,4 @@
-"""Fit the coefficients of ``nephoclim.physics.gases`` to SBDART, and print them. It needs ``pip install atmosrt``."""
+"""Fit the vapour coefficients of ``nephoclim.physics.gases`` to SBDART. It needs ``pip install atmosrt``."""
 
 import subprocess
 import sys
@@ -47,5 +47,4 @@ def cases():
 
 if __name__ == "__main__":
     paths, depths = map(np.array, zip(*cases(), strict=True))
-    for name, coefficients in zip(("_DRY", "_WET"), np.linalg.lstsq(paths, depths)[0], strict=True):
-        print(name, "=", coefficients.round(4).tolist())
+    print("_WET =", np.linalg.lstsq(paths, depths)[0][1].round(4).tolist())

@@ -8,7 +8,7 @@ from nephoclim.methods.inputs import Angles, Codes, Field
 from nephoclim.methods.radius import Mask
 from nephoclim.methods.reflectance import slant_transmittance
 from nephoclim.physics.gases import SEA_LEVEL_HPA, Transmittance, below_the_air, ir4_transmittance, rayleigh_depth
-from nephoclim.physics.lookup import Clouds, Signals
+from nephoclim.physics.inversion import Clouds, Signals
 from nephoclim.physics.planck import SECOND_CONSTANT, radiance
 from nephoclim.physics.scattering import signal_by_radius
 from nephoclim.sensors import PlanckBand, Sensor, SolarBand

@@ -18,7 +18,7 @@ from nephoclim.methods.inputs import Angles, Bits, Channels, CloudTop, Codes, Fi
 from nephoclim.methods.radius import Mask, Retrieval, bit, cosine, in_glory, picked, usable_geometry
 from nephoclim.methods.reflectance import reflectance, sunlight
 from nephoclim.physics.adiabatic import condensation_rate, droplet_number, liquid_water_path
-from nephoclim.physics.lookup import Clouds, Signals
+from nephoclim.physics.inversion import Clouds, Signals
 from nephoclim.physics.scattering import fit_clouds
 from nephoclim.physics.tables import RADII
 from nephoclim.sensors import PlanckBand, Sensor
@@ -65,7 +65,9 @@ def _screened(
         screens.append((Quality.SUN_GLINT, is_in_glint(angles, sample.surface_class, settings)))
     if settings.keep_out_fire:
         land = sample.surface_class != Surface.SEA.value
-        screens.append((Quality.FIRE, land & (sample.ir4 >= settings.fire_ir4)))
+        fire = land & (sample.ir4 >= settings.fire_ir4)
+        quality[fire] |= np.uint32(Quality.FIRE)
+        cloudy = cloudy & ~fire
         # Smoke and dust are bright in vis, but the infrared sees the hot ground through them.
         screens.append((Quality.THIN_CLOUD, land & (sample.ir1 > settings.warmest_top)))
     left = cloudy.copy()
@@ -153,10 +155,12 @@ def improved_radius(
 ) -> Retrieval:
     """The ``VARIABLES`` of thick water cloud. The clear-sky ``vis`` and ``ir1`` are NaN where they are not known."""
     result = Retrieval.empty(VARIABLES, channels.ir1.shape)
-    cloudy = cloudy & usable_geometry(channels.ir1, angles, result.quality, settings)
+    usable = usable_geometry(channels.ir1, angles, result.quality, settings)
+    cloudy = cloudy & usable
     if sensor.ir4 is None:
         result.quality[...] |= bit(Quality.NO_RADIUS_TABLE, cloudy)
-    if sensor.ir4 is None or not cloudy.any():
+        return result
+    if not usable.any():
         return result
 
     clear_ir1 = np.full_like(channels.ir1, np.nan) if clear_ir1 is None else clear_ir1

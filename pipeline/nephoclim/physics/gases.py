@@ -1,5 +1,6 @@
 """What the air above a cloud does to sunlight at 3.7 µm and in the visible."""
 
+import math
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -10,16 +11,14 @@ from nephoclim.sensors import SolarBand
 
 SEA_LEVEL_HPA = 1013.25
 
-#: Optical depth per unit of the two ``absorber_paths``, in bins of wavelength (µm): scripts/fit_ir4_gases.py.
+#: Optical depth per unit of the vapour's path, in bins of wavelength (µm): scripts/fit_ir4_gases.py.
 BIN_EDGES = np.linspace(3.49, 4.19, 21)
 # fmt: off
-_DRY = np.array([0.1259, 0.1607, 0.1668, 0.1075, 0.0765, 0.0770, 0.0611, 0.0611, 0.0659, 0.0639,
-                 0.1324, 0.1872, 0.1578, 0.1123, 0.1514, 0.2495, 0.3647, 0.5059, 0.7068, 1.4872])
 _WET = np.array([0.0091, 0.0117, 0.0115, 0.0096, 0.0097, 0.0127, 0.0086, 0.0099, 0.0092, 0.0074,
                  0.0059, 0.0045, 0.0037, 0.0039, 0.0043, 0.0051, 0.0062, 0.0070, 0.0074, -0.0023])
 # fmt: on
-#: The dry path to a top at 800 hPa and back, at which the bins are merged into a band.
-_USUAL_DRY_PATH = 1.3
+#: hPa and kg m⁻² of vapour above it, in the US standard atmosphere: the top for which a sensor's ``t`` is given.
+_TOP_AT_5_KM = 540.5, 1.1
 
 
 class Transmittance(NamedTuple):
@@ -39,16 +38,18 @@ def absorber_paths(pressure: Any, vapour: Any, air_mass: Any) -> tuple[Any, Any]
 
 
 @cache
-def _band_coefficients(limits: tuple[float, float]) -> tuple[float, float]:
-    wavelengths, sun = sunlit_band(limits)
-    bins = np.searchsorted(BIN_EDGES, wavelengths) - 1
-    through = sun * np.exp(-_USUAL_DRY_PATH * _DRY[bins])
-    return float(-np.log(through.sum()) / _USUAL_DRY_PATH), float(np.average(_WET[bins], weights=through))
+def _band_coefficients(band: SolarBand) -> tuple[float, float]:
+    """Vapour absorbs all across the band, so a boxcar serves. The other gases absorb at its long edge, where only the
+    true response will do: they get what the sensor's own transmittance leaves for them."""
+    wavelengths, sun = sunlit_band(band.limits_um)
+    wet = float(sun @ _WET[np.searchsorted(BIN_EDGES, wavelengths) - 1])
+    mixed, moist = absorber_paths(*_TOP_AT_5_KM, air_mass=2)
+    return (-2 * math.log(band.transmittance) - wet * moist) / mixed, wet
 
 
 def ir4_transmittance(band: SolarBand, pressure: Any, vapour: Any, cos_sun: Any, cos_view: Any) -> Transmittance:
     """Above a top at ``pressure`` (hPa), under ``vapour`` (kg m⁻²)."""
-    dry, wet = _band_coefficients(band.limits_um)
+    dry, wet = _band_coefficients(band)
     paths = (absorber_paths(pressure, vapour, air_mass) for air_mass in (1 / cos_view, 1 / cos_view + 1 / cos_sun))
     return Transmittance(*(np.exp(-dry * mixed - wet * moist) for mixed, moist in paths))
 

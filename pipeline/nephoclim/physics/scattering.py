@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nephoclim.errors import InputError
-from nephoclim.physics import lookup
-from nephoclim.physics.lookup import Clouds, Cosines, Signals, Vector
-from nephoclim.physics.tables import Table, infrared_table, visible_table
+from nephoclim.physics import inversion, lookup
+from nephoclim.physics.inversion import Clouds, Signals
+from nephoclim.physics.lookup import Cosines, Vector
+from nephoclim.physics.tables import RADII, Table, infrared_table, visible_table
 from nephoclim.sensors import Sensor, find_sensor, platforms
 
 
@@ -79,7 +80,7 @@ def fit_radius(
     shape, (seen, cos_sun, cos_view, cos_phase) = _vectors(reflectance, *cosines)
     radius, ambiguous = np.empty_like(seen), np.empty(len(seen), bool)
     cloud = np.float32(thickness), np.float32(albedo)
-    lookup.fit_radii(_infrared(sensor), (cos_sun, cos_view, cos_phase), seen, *cloud, radius, ambiguous)
+    inversion.fit_radii(_infrared(sensor), (cos_sun, cos_view, cos_phase), seen, *cloud, radius, ambiguous)
     return radius.reshape(shape), ambiguous.reshape(shape)
 
 
@@ -88,5 +89,6 @@ def fit_clouds(sensor: Sensor, seen: Signals, cosines: Cosines) -> Clouds:
     _, (cos_sun, cos_view, cos_phase, *signals) = _vectors(*cosines, *seen)
     found = Clouds(*(np.empty(len(cos_sun), kind) for kind in [np.float32] * 4 + [np.bool_] * 2))
     tables = visible_table(sensor.vis_um), _infrared(sensor)
-    lookup.fit_clouds(*tables, (cos_sun, cos_view, cos_phase), Signals(*signals), found)
+    inversion.fit_clouds(*tables, (cos_sun, cos_view, cos_phase), Signals(*signals), found)
+    found.radius[found.radius > RADII[-1]] = np.nan
     return found
