@@ -1,6 +1,7 @@
 """``nephoclim demo``."""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 PICTURES = ("overview.png", "overview-night.png", "radius.png", "cloud-fraction.png")
@@ -20,11 +21,11 @@ def demo(folder: Path, /, *, seed: int = 0) -> None:
     """
     from nephoclim import plots
     from nephoclim.jobs.climatology import climatology
-    from nephoclim.jobs.demo import PRODUCTS, SCENES, Sky, build, claim
+    from nephoclim.jobs.demo import PRODUCTS, SCENES, SKY, build, claim
     from nephoclim.jobs.opening import open_scenes
     from nephoclim.jobs.products import open_products
 
-    folder, sky = folder.expanduser(), Sky(seed=seed)
+    folder, sky = folder.expanduser(), replace(SKY, seed=seed)
     sky.scenes()  # A wrong seed is refused before the folder is touched.
     claim(folder, PICTURES)
     build(folder, sky, print)

@@ -13,11 +13,9 @@ import xarray as xr
 from nephoclim.archive.hierarchy import Hierarchy
 from nephoclim.archive.store import Store
 from nephoclim.errors import InputError
-from nephoclim.grid import Grid
 from nephoclim.jobs.ingest import ingest
 from nephoclim.jobs.run import run
-from nephoclim.simulation.sky import Box, observe, simulate, simulate_atmosphere
-from nephoclim.simulation.truth import Layer
+from nephoclim.simulation.sky import Box, simulate, simulate_atmosphere
 
 SCENES, PRODUCTS, ATMOSPHERE = "scenes.zarr", "products.zarr", "atmosphere.nc"
 #: Marks a folder whose files the demo made, and so may replace.
@@ -26,16 +24,20 @@ _MARK = ".nephoclim-demo"
 
 @dataclass(frozen=True)
 class Sky:
-    """East China, Taiwan, Luzon and western Japan in early summer."""
+    """What to simulate."""
 
-    bbox: Box = (116.0, 15.0, 138.0, 35.0)
-    resolution: float = 0.1
-    start: str = "2012-06-01"
-    end: str = "2012-06-14"
+    bbox: Box
+    resolution: float
+    start: str
+    end: str
     seed: int = 0
 
     def scenes(self, truth: bool = False) -> xr.Dataset:
         return simulate(self.bbox, self.resolution, self.start, self.end, seed=self.seed, truth=truth)
+
+
+#: East China, Taiwan, Luzon and western Japan in early summer.
+SKY = Sky((116.0, 15.0, 138.0, 35.0), 0.125, "2012-06-01", "2012-06-14")
 
 
 def claim(folder: Path, pictures: Iterable[str]) -> None:
@@ -82,7 +84,9 @@ def _write_inputs(folder: Path, sky: Sky) -> str:
 
 def _compile_kernels(sky: Sky) -> None:
     """Run the same job on a few cells of sunlit cloud."""
-    grid = Grid(sky.bbox[1] + 1, sky.bbox[0], 0.1, 0.1, 4, 4)
-    scenes = observe(grid, [np.datetime64(f"{sky.start}T04:00")], [Layer(top=2000, thickness=15)])
+    cloud = {"vis": 0.6, "ir1": 283, "ir2": 282, "wv": 245, "ir4": 305}
+    channels = {name: (("time", "lat", "lon"), np.full((1, 2, 2), value, np.float32)) for name, value in cloud.items()}
+    axes = {"time": [np.datetime64(f"{sky.start}T06:00", "s")], "lat": [30.1, 30], "lon": [125, 125.1]}
+    scenes = xr.Dataset(channels, axes, {"platform": "MTSAT-2"})
     with TemporaryDirectory() as scratch:
         run(scenes, Path(scratch) / PRODUCTS)

@@ -66,7 +66,7 @@ def map_axes(axes: Axes, box: Box) -> None:
     axes.set(xlim=(west, east), ylim=(south, north), aspect=_stretch(box))
     span = max(east - west, north - south)
     # Islets smaller than the line is wide would only speckle the map.
-    lines = [line for line in coastlines(*box) if np.ptp(line, axis=0).max() > span / 300]
+    lines = [line for line in coastlines(*box) if np.ptp(line, axis=0).max() > span / 150]
     # A pale line under the dark one keeps the coast visible on any colour.
     axes.add_collection(LineCollection(lines, colors="white", linewidths=1.1, alpha=0.75, zorder=3), autolim=False)
     axes.add_collection(LineCollection(lines, colors="black", linewidths=0.45, zorder=3), autolim=False)
