@@ -1,6 +1,7 @@
 """Text as users save it (any usual encoding), and users' text kept harmless on its way out."""
 
 import codecs
+import re
 import tomllib
 from os import PathLike
 from pathlib import Path
@@ -28,6 +29,12 @@ def _encodings(data: bytes) -> list[str]:
     return ["utf-8", "euc-jp", "cp932", "cp1252"]
 
 
+def _is_misread_western(text: str, encoding: str) -> bool:
+    """A lone µ or ° is also a half-width katakana, which Japanese text never has alone."""
+    runs = re.findall(r"[^\x00-\x7f]+", text) if encoding == "cp932" else []
+    return bool(runs) and all(re.fullmatch(r"[\uff61-\uff9f]{1,2}", run) for run in runs)
+
+
 def decode(data: bytes, name: str) -> str:
     """Text with Unix line ends, from UTF-8, -16 or -32 or from a Japanese or Western code page."""
     for encoding in _encodings(data):
@@ -35,7 +42,7 @@ def decode(data: bytes, name: str) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
+        if "\0" not in text and not _is_misread_western(text, encoding):
             return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{name} is not text in a known encoding. Save it as UTF-8.")
 

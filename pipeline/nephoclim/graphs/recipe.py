@@ -8,7 +8,7 @@ import uuid
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import product
 from operator import getitem
 from typing import Any
@@ -17,7 +17,7 @@ import dask.array as da
 import numpy as np
 from dask._task_spec import convert_legacy_graph
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
-from dask.task_spec import Task, TaskRef
+from dask.task_spec import DataNode, Task, TaskRef
 
 from nephoclim.graphs.blocks import Tile
 
@@ -64,10 +64,9 @@ class Recipe(ABC):
         foreign = {key for task in graph.values() for key in task.dependencies} - graph.keys()
         if foreign:
             culled = HighLevelGraph.merge(*(array.dask for array in self.sources())).cull(foreign).to_dict()
-            # The chunks of a persisted array are futures, which a worker has to ask the scheduler for.
-            futures = {key for key, value in culled.items() if hasattr(value, "result")}
-            graph |= convert_legacy_graph({key: culled[key] for key in culled.keys() - futures}, all_keys=set(culled))
-            graph |= {key: Task(key, partial(_fetch, culled[key].key)) for key in futures}
+            # The chunks of a persisted array are futures, which mean nothing outside their cluster's scheduler.
+            fetched = {key: DataNode(key, value.result()) for key, value in culled.items() if hasattr(value, "result")}
+            graph |= convert_legacy_graph(culled | fetched)
         return graph
 
     def lazy_arrays(self, step: Callable[..., Task], chunks: Chunks, dtypes: Mapping[str, Any]) -> dict[str, da.Array]:
@@ -80,12 +79,6 @@ class Recipe(ABC):
             key: blocks.map_blocks(getitem, key, meta=np.empty(nothing, dtype), token=key)
             for key, dtype in dtypes.items()
         }
-
-
-def _fetch(key: Key) -> Any:
-    from distributed import Future, get_client
-
-    return Future(key, get_client()).result()
 
 
 class _RecipeLayer(Layer):

@@ -90,11 +90,12 @@ def tropopause_height(
 ) -> Field:
     """The WMO's rule: the lowest level above which the air stays stable. The top level if there is none."""
     found = height[-1]
-    steepest = settings.tropopause_lapse_rate / 1000
+    # A layer is stable if this grows with height.
+    adjusted = temperature + np.float32(settings.tropopause_lapse_rate / 1000) * height
+    warming, thickness = np.diff(adjusted, axis=0), np.diff(height, axis=0)
     for level in np.flatnonzero(pressure[:-1] <= settings.tropopause_from)[::-1]:
-        rise = height[level + 1 :] - height[level]
-        steep = temperature[level] - temperature[level + 1 :] > steepest * rise
-        stable = ~(steep[0] | (steep & (rise <= settings.tropopause_depth)).any(axis=0))
+        within = np.clip((height[level] + settings.tropopause_depth - height[level:-1]) / thickness[level:], 0, 1)
+        stable = (np.cumsum(within * warming[level:], axis=0) >= 0).all(axis=0)
         found = np.where(stable, height[level], found)
     return found
 

@@ -38,11 +38,13 @@ class ImprovedSettings(Section):
 
     skin_error_sea: float = setting(10.0, "A day colder than the model by more was cloudy, at sea (K).", ge=0)
     skin_error_land: float = setting(15.0, "The same on land (K).", ge=0)
-    cold_ground_margin: float = setting(7.0, "Added to test A's margin on land; half with a history (K).", ge=0)
+    cold_ground_margin: float = setting(
+        7.0, "Added to test A's margin on land; half with a history, twice in a winter with no NWP either (K).", ge=0
+    )
     cold_ground_split_window: float = setting(0.5, "Cold ground has at most this share of the clear `ir1` − `ir2`.")
     trusted_days: int = setting(3, "The clear days from which the second warmest gives the model's error.", ge=2)
 
-    sea_albedo: float = setting(0.04, "With no history, the highest albedo of the sea, without the air's.", ge=0, le=1)
+    sea_albedo: float = setting(0.08, "With no history, the highest albedo of the sea, without the air's.", ge=0, le=1)
     land_albedo: float = setting(0.14, "The same for land that is colder than the model says.", ge=0, le=1)
     desert_albedo: float = setting(0.33, "The same for land that is as warm as the model says.", ge=0, le=1)
     shoal_albedo: float = setting(0.15, "The brightest sea that a history may teach.", ge=0, le=1)
@@ -55,10 +57,12 @@ class ImprovedSettings(Section):
 
     snow_reflectance_37: float = setting(0.07, "Snow seen on earlier days reflects less at 3.7 µm.", ge=0, le=1)
     new_snow_reflectance_37: float = setting(0.05, "Snow seen for the first time reflects less.", ge=0, le=1)
+    warmest_new_snow: float = setting(280.0, "Snow is first seen only where the model's `T_sfc` is below this (K).")
     warmest_snow: float = setting(288.0, "The highest `ir1` of land that is partly under snow (K).")
     warmest_sea_ice: float = setting(274.0, "The highest `ir1` of sea ice (K).")
 
     edge_share: float = setting(0.33, "An edge has this many middle cells in its window for each low one.", gt=0)
     cumulonimbus_depth: float = setting(35.0, "Cb is colder than `T_sfc` by more than this (K).", ge=0)
+    cumulonimbus_ground: float = setting(273.0, "Cb needs a `T_sfc` above this: frozen ground feeds none (K).")
     boundary_layer_lapse_rate: float = setting(7.1, "From the sea to a top under an inversion (K/km).", gt=0)
     boundary_layer_depth: float = setting(18.0, "Such a top is colder than `T_sfc` by at most this (K).", ge=0)

@@ -77,10 +77,10 @@ class Section(BaseModel):
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
 
-    def limits(self) -> Self:
+    def limits(self, **changes: float) -> Self:
         """The numbers and switches as a named tuple of float32, under the same names: the form that kernels take."""
         limits = getattr(sys.modules[type(self).__module__], f"{type(self).__name__}Limits")
-        return cast(Self, limits(*(_for_kernel(getattr(self, name)) for name in limits._fields)))
+        return cast(Self, limits(*(_for_kernel(changes.get(name, getattr(self, name))) for name in limits._fields)))
 
 
 def _is_numeric(value: Any) -> bool:

@@ -11,6 +11,9 @@ from nephoclim.methods.site import Terrain
 from nephoclim.settings.improved import ImprovedSettings
 from nephoclim.variables.codes import Surface
 
+#: K. Land this cool on average lies under dry air, where one day can be far colder than a climatology.
+WINTER = np.float32(280)
+
 
 @kernel
 def skin_error(warmth: TopTwo, limits: ImprovedSettings) -> Field:
@@ -33,6 +36,7 @@ def coldest_clear(
     signals: Signals,
     error: Field,
     days: TopTwo,
+    is_reference: bool,
     limits: ImprovedSettings,
 ) -> Field:
     """``T_clr``. Cloud a few kelvin colder than land shows in ``ir4`` or ``vis``, so test A can afford to pass it."""
@@ -51,7 +55,8 @@ def coldest_clear(
             land = surface_class[cell] != Surface.SEA.value
             covered = land & (not np.isnan(ir4[cell])) & ((cos_sun[cell] <= 0) | (not np.isnan(vis[cell])))
             covered &= clear.can_be_cold_ground(ir1[cell] - ir2[cell], highest[cell], limits)
-            slack = limits.cold_ground_margin * (HALF if count[cell] >= limits.trusted_days else ONE)
+            unsure = ONE + ONE if is_reference & (count[cell] == 0) & (surface_ir1[cell] < WINTER) else ONE
+            slack = limits.cold_ground_margin * (HALF if count[cell] >= limits.trusted_days else unsure)
             # Ground that baked on earlier days may be wet today.
             lasting = min(error[cell], HALF * error[cell]) if land else error[cell]
             coldest[cell] = (

@@ -51,10 +51,13 @@ def apply_thin_cloud_tests(
 
 
 @kernel
-def brightest_snow_37(snow_days: int, latest_cover: int, limits: ImprovedSettings) -> float:
+def brightest_snow_37(snow_days: int, latest_cover: int, modelled_ir1: float, limits: ImprovedSettings) -> float:
     """Snow lies for days. Over ground that was bare yesterday, what is white and dark at 3.7 µm is ice cloud."""
-    new = F32(-np.inf) if latest_cover == BARE else limits.new_snow_reflectance_37
-    return limits.snow_reflectance_37 if (snow_days > 0) | (not limits.snow_persistence) else new
+    can_have_fallen = (modelled_ir1 < limits.warmest_new_snow) & (
+        (latest_cover != BARE) | (not limits.snow_persistence)
+    )
+    new = limits.new_snow_reflectance_37 if can_have_fallen else F32(-np.inf)
+    return limits.snow_reflectance_37 if (snow_days > 0) & limits.snow_persistence else new
 
 
 @kernel
@@ -70,10 +73,11 @@ def screen_snow(
     """Add the bit that makes a bright pixel snow or sea ice."""
     radiance_37, sunlight_37, gain_37 = signals.radiance_37, signals.sunlight_37, signals.gain_37
     surface_class, snow_days, latest_cover = background.surface_class, history.snow_days, history.latest_cover
+    modelled_ir1 = signals.surface_ir1
     for row in range(ir1.shape[0]):
         for column in range(ir1.shape[1]):
             cell = row, column
-            reflectance = brightest_snow_37(snow_days[cell], latest_cover[cell], limits)
+            reflectance = brightest_snow_37(snow_days[cell], latest_cover[cell], modelled_ir1[cell], limits)
             dark = radiance_37[cell] < clear.brightest_37(
                 highest_difference[cell], gain_37[cell], reflectance, sunlight_37[cell]
             )

@@ -97,6 +97,7 @@ def _sight(
             veiled |= split_window > highest_split_window[cell]
             snowy = clear.brightest_37(highest, gain_37[cell], limits.snow_reflectance_37, sunlight_37[cell])
             snow = bright & (radiance_37[cell] < snowy) & clear.can_be_frozen(ir1[cell], sea, limits)
+            snow &= surface_ir1[cell] < limits.warmest_new_snow
             sand = (not sea) & (warmth > -limits.desert_coldest) & (difference > lowest - limits.desert_difference)
 
             # Unless the other channels vouch for it, a day may only be half as cold.

@@ -38,7 +38,9 @@ def analyse_image(
     background = Background(
         terrain.surface_class,
         signals.surface_ir1 + error,
-        clear.coldest_clear(channels, angles.cos_sun, terrain, signals, error, history.warmth, limits),
+        clear.coldest_clear(
+            channels, angles.cos_sun, terrain, signals, error, history.warmth, air.is_reference, limits
+        ),
         clear_vis,
         clear_vis,
         lowest if switches.sensor_night_constants else terrain.night_difference,
@@ -82,6 +84,10 @@ def _detect(
     if switches.smooth_terminator and switches.sensor_night_constants:
         # Sunlight only raises ir4, so it cannot make test E fire, and the test needs no hour at which to stop.
         cosines = cosines._replace(emission=np.float32(1))
+    if switches.sensor_night_constants:
+        # Tests D and F would take an imager's noise and calibration for a negative split window.
+        unsure = np.float32(image.sensor.clear_signature.split_window_spread / 2)
+        published_limits = settings.detection.limits(split_window_sea=published_limits.split_window_sea - unsure)
     tests = detection.detect(channels, angles, allowance, background, published_limits, cosines)
     extra.apply_thin_cloud_tests(tests, channels, angles, signals, background, highest_difference, limits)
     if switches.snow_reflectance:

@@ -28,7 +28,8 @@ def keep_deep_cumulonimbus(tests: Bits, ir1: Field, surface_ir1: Field, limits: 
         for column in range(ir1.shape[1]):
             cell = row, column
             deep = (tests[cell] & Fired.G.value != 0) & (surface_ir1[cell] - ir1[cell] > limits.cumulonimbus_depth)
-            tests[cell] &= -1 if deep else ~CUMULONIMBUS
+            fed = surface_ir1[cell] > limits.cumulonimbus_ground
+            tests[cell] &= -1 if deep & fed else ~CUMULONIMBUS
 
 
 @kernel
