@@ -45,6 +45,13 @@ def test_the_later_creation_stamp_wins_and_changes_only_its_channels_signature(t
     assert [after.signatures[channel] == before.signatures[channel] for channel in ("ir1", "ir2")] == [False, True]
 
 
+def test_fewer_segments_never_outrank_more(tmp_path):
+    paths = [tmp_path / f"HS_H09_20240101_0000_B14_FLDK_R20_S{segment:02}10.DAT" for segment in range(1, 11)]
+    for path in paths:
+        path.write_bytes(b"never read")
+    assert only_source(paths).revisions["ir1"] > only_source(paths[1:]).revisions["ir1"]
+
+
 def test_channels_read_apart_equal_channels_read_together(tmp_path):
     paths = {"ir1": write_abi(tmp_path), "vis": write_abi(tmp_path, "C02")}
     together = pickle.loads(pickle.dumps(only_source(tmp_path)))
@@ -92,6 +99,8 @@ def test_the_scene_layout_is_found_as_a_zarr_folder_or_beside_the_agencys_attrib
 
 def test_finding_nothing_says_why_unless_that_is_expected(tmp_path):
     assert "There is no imagery in" in discover(tmp_path).failures[0].message
+    (tmp_path / "gk2a_ami_le1b_ir112_ko020lc_202001010000.nc").write_bytes(b"never read")
+    assert "only the full disk is read" in discover(tmp_path).failures[0].message
     write_hsd(tmp_path, 13)
     assert "--channel ir1=B13" in discover(tmp_path).failures[0].message
     assert discover([tmp_path, tmp_path / "later", tmp_path / "*.nc"], missing_ok=True) == ([], [])

@@ -120,7 +120,7 @@ def _seviri_trailer(trailer):
 def write_seviri_native(folder, *, bad_line):
     """An order of VIS006 and IR_108, lines 2001 to 2200 and columns 1801 to 2000, counted from the south-east.
 
-    The header has thousands of fields, so its layout is satpy's. The lines are laid out here.
+    The header has hundreds of fields, so its layout is satpy's. The lines are laid out here.
     """
     from satpy.readers.seviri_l1b_native_hdr import get_native_header, native_trailer
 

@@ -14,7 +14,7 @@ from nephoclim.readers.bands import is_solar, standard_choices, wanted_bands
 from nephoclim.readers.imagery import jma_hrit
 from nephoclim.readers.imagery.assembly import ImagerySource, blaming
 from nephoclim.readers.imagery.parts import Part
-from nephoclim.readers.imagery.recognition import recognise
+from nephoclim.readers.imagery.recognition import IMAGERY_ENDINGS, recognise
 from nephoclim.readers.source import ForeignFileError, SceneSource
 from nephoclim.sensors import find_sensor
 
@@ -61,7 +61,9 @@ class _Search:
         self.sources: list[SceneSource] = []
         self.failures: list[Failure] = []
         self.scenes: dict[tuple[object, ...], list[Part]] = defaultdict(list)
+        #: Passed over, and mentioned only if nothing else is found.
         self.unwanted: list[Part] = []
+        self.near_misses: list[Failure] = []
 
     @contextmanager
     def _recording(self, file: FileRef) -> Iterator[None]:
@@ -71,9 +73,11 @@ class _Search:
         except MissingExtraError:
             raise
         except NephoclimError as error:
+            failure = Failure(file.name, str(error) if file.basename in str(error) else f"{file.name}: {error}")
             if file.named or not isinstance(error, ForeignFileError):
-                message = str(error) if file.basename in str(error) else f"{file.name}: {error}"
-                self.failures.append(Failure(file.name, message))
+                self.failures.append(failure)
+            elif file.is_zarr or file.basename.lower().endswith(IMAGERY_ENDINGS):
+                self.near_misses.append(failure)
 
     def add(self, file: FileRef) -> None:
         with self._recording(file):
@@ -118,6 +122,8 @@ class _Search:
                 f"Give those, or choose this one with --channel {'vis' if is_solar(part.platform, band) else 'ir1'}"
                 f"={band}.",
             )
+        if self.near_misses:
+            return self.near_misses[0]
         names = [place.name if isinstance(place, FileRef) else redact(place) for place in locations[:3]]
         name = ", ".join(names) or "the input"
         return Failure(name, f"There is no imagery in {name}. See docs/inputs.md for the formats that are read.")

@@ -44,11 +44,13 @@ def best_shift(field, grid):
         ("fy2g-single-channels/*VIS*", "vis", (115, 30, 130, 41), 0.05),
         ("goes17-day/*C14*", "ir1", (-124.5, 32, -116.5, 42), 0.02),
         ("goes17-night/*C07*", "ir4", (-120, 32.8, -115.5, 35), 0.02),
+        ("himawari8-b13", "ir1", (124.5, 24.45, 125.6, 24.95), 0.02),
     ],
 )
 def test_the_coast_fits_to_a_pixel(real_data, files, channel, box, pixel_degrees):
     grid = Grid.from_bbox(*box, pixel_degrees)
-    field = only_source(real_data / files).read(grid).channels[channel]
+    channels = {"ir1": "B13"} if files.startswith("himawari") else None
+    field = only_source(real_data / files, channels=channels).read(grid).channels[channel]
     assert max(map(abs, best_shift(field, grid))) <= 1
 
 

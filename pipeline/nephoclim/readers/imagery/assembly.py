@@ -104,7 +104,8 @@ class _Canvas:
             scanned = self.start + int(middle) * SECOND
             raise DamageError(f"its name says {format_time(self.start)}, but it was scanned at {format_time(scanned)}")
         cells = shown.cells.sum(1)
-        sums = np.diff(np.append(0, np.cumsum(shown.rows, dtype=np.int64))[np.append(0, np.cumsum(cells))])
+        sums = np.zeros(cells.size)
+        sums[cells > 0] = np.add.reduceat(shown.rows, (np.cumsum(cells) - cells)[cells > 0], dtype=np.int64)
         mean_row = (sums / np.maximum(cells, 1) + 0.5) * factor - 0.5
         lines = np.linspace(0, image.raster.rows - 1, seconds.size)
         self.seconds[shown.band] += cells * np.interp(mean_row, lines[known], seconds[known])
@@ -130,7 +131,7 @@ class ImagerySource(SceneSource):
         first = self._holding(self.bands[self.leading])[0]
         self.format, self.platform, self.time, self.name = first.format, first.platform, first.time, first.file.name
         self.signatures = {channel: _signature(band, parts) for channel, band in self.bands.items()}
-        latest = {channel: max(part.revision for part in self._holding(band)) for channel, band in self.bands.items()}
+        latest = {channel: _revision(self._holding(band)) for channel, band in self.bands.items()}
         self.revisions = {channel: revision for channel, revision in latest.items() if revision}
 
     def __repr__(self) -> str:
@@ -217,6 +218,11 @@ class ImagerySource(SceneSource):
 def _scratch() -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="nephoclim-", ignore_cleanup_errors=True) as folder:
         yield Path(folder)
+
+
+def _revision(parts: Sequence[Part]) -> str:
+    """More segments outrank fewer, so that a folder which is being emptied cannot erase part of a stored image."""
+    return f"{len(parts):03} segments" if parts[0].segment else max(part.revision for part in parts)
 
 
 def _signature(band: str, parts: Sequence[Part]) -> str:

@@ -32,7 +32,7 @@ _HIMAWARI_9_TOOK_OVER = np.datetime64("2022-12-13T05:00")
 _HIMAWARI_BANDS = {"VIS": "B03", "IR4": "B07", "IR3": "B08", "IR1": "B13", "IR2": "B15"}
 _READERS = {"MTSAT-1R": "jami_hrit", "MTSAT-2": "mtsat2-imager_hrit"}
 _FULL_DISK, _SEGMENTS = "1", 10
-_ROWS_AT_ONCE = 1024
+_ROWS_AT_ONCE = 220
 
 
 def from_name(file: FileRef, name: str) -> Part | None:
@@ -78,6 +78,8 @@ def _map_counts(handler: Any, path: Path) -> None:
     """satpy decodes a file in one piece, which for a whole visible disk takes gigabytes."""
     import dask.array as da
 
+    # No cell of a grid is in space, so that mask would be wasted.
+    handler._mask_space = lambda data: data
     header = handler.mda
     if header["number_of_bits_per_pixel"] == 16 and not header["compression_flag_for_data"]:
         shape = int(header["number_of_lines"]), int(header["number_of_columns"])

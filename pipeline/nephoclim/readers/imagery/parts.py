@@ -36,8 +36,8 @@ class Image:
     #: Whether a reflectance already allows for the distance of the sun.
     sun_distance_applied: bool = False
     planck: PlanckBand | None = None
-    #: The rows and columns that are best loaded together.
-    tile: tuple[int, int] = (2712, 2712)
+    #: The rows and columns that are best loaded together. By default, whole chunks of an ABI file.
+    tile: tuple[int, int] = (904, 2712)
 
 
 #: An image can be loaded only until the next is asked for, when its file may close.

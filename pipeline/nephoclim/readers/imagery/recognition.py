@@ -10,7 +10,7 @@ from nephoclim.readers.imagery.unpacking import plain_head
 from nephoclim.readers.source import HDF5_LOCK, ForeignFileError
 
 _HDF5, _NETCDF3 = b"\x89HDF\r\n\x1a\n", (b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_IMAGERY_ENDINGS = (".awx", ".nc", ".nc4", ".hdf", ".hdf5", ".h5", ".nat", ".awx.gz", ".awx.bz2")
+IMAGERY_ENDINGS = (".awx", ".nc", ".nc4", ".hdf", ".hdf5", ".h5", ".nat", ".awx.gz", ".awx.bz2")
 _UNRELATED_ENDINGS = (".txt", ".md", ".md5", ".sha256", ".json", ".xml", ".html", ".toml", ".csv", ".png", ".jpg")
 #: A variable that only the agency's own file has, and the attribute in which it keeps its name.
 _NAME_ATTRIBUTES = {
@@ -47,7 +47,7 @@ def _name_in_hdf5(file: FileRef) -> str | None:
 
 
 def _not_imagery(file: FileRef, head: bytes) -> InputError:
-    if file.basename.lower().endswith(_IMAGERY_ENDINGS) or (file.named and not head):
+    if file.basename.lower().endswith(IMAGERY_ENDINGS) or (file.named and not head):
         return DamageError("it is empty" if file.size == 0 else "its first bytes are those of no known format")
     if head.startswith(b"GRIB"):
         return ForeignFileError(f"{file.name} is GRIB, not imagery. Give model fields to `nephoclim run --nwp`.")

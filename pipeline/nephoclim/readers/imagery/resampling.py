@@ -60,8 +60,8 @@ class Overlap:
     #: The rows of the grid that are touched, and the cells among them.
     band: slice
     cells: NDArray[np.bool_]
-    rows: NDArray[np.int32]
-    columns: NDArray[np.int32]
+    rows: NDArray[np.int16]
+    columns: NDArray[np.int16]
 
     def sample(self, load: Loader, factor: int, tile: tuple[int, int]) -> Pixels:
         """A value for each cell: the mean of factor × factor pixels. Only the window round them is loaded."""
@@ -72,7 +72,10 @@ class Overlap:
             for west, east in _pieces(left, right, tile[1] // factor):
                 pixels = load(slice(north * factor, south * factor), slice(west * factor, east * factor))
                 window[north - top : south - top, west - left : east - left] = block_mean(pixels, factor)
-        return window.take((self.rows - top) * window.shape[1] + (self.columns - left))
+        values = np.empty(self.rows.size, np.float32)
+        for start, stop in _pieces(0, values.size, _CELLS_AT_ONCE):
+            values[start:stop] = window[self.rows[start:stop] - top, self.columns[start:stop] - left]
+        return values
 
 
 def _pieces(start: int, stop: int, size: int) -> Iterator[tuple[int, int]]:
@@ -108,4 +111,4 @@ def overlap(raster: Raster, grid: Grid) -> Overlap | None:
     cells = (rows >= top) & (rows < top + raster.rows) & (columns >= left) & (columns < left + raster.columns)
     if not cells.any():
         return None
-    return Overlap(band, cells, rows[cells].astype(np.int32) - top, columns[cells].astype(np.int32) - left)
+    return Overlap(band, cells, rows[cells] - top, columns[cells] - left)
