@@ -1,6 +1,8 @@
 """Small simulated scenes, and the ways of comparing products archives that the tests of a run share."""
 
 import os
+import shutil
+from contextlib import nullcontext
 from functools import cache
 from pathlib import Path
 from unittest import mock
@@ -51,17 +53,25 @@ def in_two_bands():
     return mock.patch("nephoclim.grid.TILE_CELLS", 100)
 
 
+def _files(archive):
+    root = os.fspath(archive)
+    paths = (f"{folder}/{name}" for folder, _, names in os.walk(root) for name in names)
+    return {path[len(root) + 1 :]: Path(path) for path in paths}
+
+
 def objects(archive):
     """Every stored object's bytes, by key."""
-    return {
-        path.relative_to(archive).as_posix(): path.read_bytes() for path in Path(archive).rglob("*") if path.is_file()
-    }
+    return {key: path.read_bytes() for key, path in _files(archive).items()}
 
 
 def versions(archive):
     """What changes when an object is written, even with the same bytes."""
-    stats = {path: path.stat() for path in Path(archive).rglob("*") if path.is_file()}
-    return {path.relative_to(archive).as_posix(): (stat.st_ino, stat.st_mtime_ns) for path, stat in stats.items()}
+    return {key: ((stat := path.stat()).st_ino, stat.st_mtime_ns) for key, path in _files(archive).items()}
+
+
+def copy_archive(source, target):
+    """By hard links, which is safe since a store replaces its files and never edits them."""
+    shutil.copytree(source, target, copy_function=os.link, dirs_exist_ok=True)
 
 
 def rewritten(archive, before):
@@ -107,9 +117,8 @@ def plain(archive, name="clouds"):
     return xr.open_zarr(os.fspath(archive), group=name, chunks=None)
 
 
-def run(images, to, **choices):
+def run(images, to, *, banded=True, **choices):
     """A run like the one that made the fixture ``clean``."""
-    with in_two_bands():
-        return nc.run(
-            images, to, **{"atmosphere": atmosphere(), "method": "published", "settings": SHORT_HISTORY} | choices
-        )
+    usual = {"atmosphere": atmosphere(), "method": "published", "settings": SHORT_HISTORY}
+    with in_two_bands() if banded else nullcontext():
+        return nc.run(images, to, **usual | choices)

@@ -6,7 +6,6 @@ killed runs leave are ``killed-N``. Every run is forked from this process, which
 
 import itertools
 import os
-import shutil
 import signal
 import sys
 from pathlib import Path
@@ -53,14 +52,14 @@ def spread(changes, points):
 def main(folder, points):
     import xarray as xr
 
-    from tests.support.run import run
+    from tests.support.run import copy_archive, run
 
     air = xr.load_dataset(folder / "nwp.nc")
 
     def run_into(name):
         if (folder / "before").exists():
-            shutil.copytree(folder / "before", folder / name)
-        run(folder / "scenes.zarr", folder / name, atmosphere=air)
+            copy_archive(folder / "before", folder / name)
+        run(folder / "scenes.zarr", folder / name, atmosphere=air, banded=False)
 
     attempt, changes = Store._attempt, on_write(0, None)
     run_into("whole")

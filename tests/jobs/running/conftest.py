@@ -1,9 +1,7 @@
-import shutil
-
 import pytest
 
 import nephoclim as nc
-from tests.support.run import run, scenes
+from tests.support.run import copy_archive, run, scenes
 
 
 @pytest.fixture(scope="session")
@@ -22,8 +20,31 @@ def clean(scene_archive):
     return path
 
 
+@pytest.fixture(scope="session")
+def _short(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("short")
+    nc.ingest(
+        scenes().sel(time=["2012-05-31T03", "2012-06-01T03", "2012-06-01T04"]), to=folder / "scenes.zarr", cadence="1h"
+    )
+    run(folder / "scenes.zarr", folder / "products.zarr")
+    return folder
+
+
+@pytest.fixture
+def short_pair(_short, tmp_path):
+    """A pair of just three images, for tests that redo them all."""
+    copy_archive(_short, tmp_path)
+    return tmp_path / "scenes.zarr", tmp_path / "products.zarr"
+
+
+@pytest.fixture
+def short_clean(_short):
+    """Those products, not to be changed."""
+    return _short / "products.zarr"
+
+
 @pytest.fixture
 def pair(clean, tmp_path):
     """Copies of both, to be changed."""
-    shutil.copytree(clean.parent, tmp_path, dirs_exist_ok=True)
+    copy_archive(clean.parent, tmp_path)
     return tmp_path / "scenes.zarr", tmp_path / "products.zarr"

@@ -71,7 +71,10 @@ def test_the_current_client_finishes_by_itself_when_its_workers_are_killed_in_mi
     assert nc.verify(tmp_path, scheduler=client.scheduler.address).ok
 
 
-def test_a_run_completes_on_a_separately_started_scheduler_with_two_workers(scene_archive, clean, tmp_path):
+def test_a_run_completes_on_a_separately_started_scheduler_with_two_workers(
+    scene_archive, clean, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("nephoclim.jobs.running.execution.SECONDS_A_BATCH", 0)
     atmosphere().to_netcdf(tmp_path / "nwp.nc")
     (tmp_path / "settings.toml").write_text("[clear_sky]\ndays = 2\n")
     where = tmp_path / "scheduler.json"

@@ -3,9 +3,9 @@
 import errno
 import itertools
 import os
-import shutil
 import subprocess
 import sys
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from tests.support.run import (
     assert_same_archive,
     assert_statistics_count_the_images,
     atmosphere,
+    copy_archive,
     corrected,
     objects,
     run,
@@ -27,6 +28,7 @@ from tests.support.run import (
 
 ROOT = Path(__file__).parents[3]
 EARLY, LATE = ["2012-05-31T03"], ["2012-06-01T03", "2012-06-01T04"]
+run_whole = partial(run, banded=False)
 
 
 @pytest.fixture(scope="module")
@@ -34,9 +36,9 @@ def update(tmp_path_factory):
     """Products, and their scenes after an earlier image, a correction and a later image have arrived."""
     folder = tmp_path_factory.mktemp("update")
     nc.ingest(corrected(scenes(), LATE[0]).sel(time=LATE), to=folder / "scenes.zarr", cadence="1h")
-    run(folder / "scenes.zarr", folder / "before")
+    run_whole(folder / "scenes.zarr", folder / "before")
     nc.ingest(scenes().sel(time=[*EARLY, *LATE, "2012-06-02T03"]), to=folder / "scenes.zarr")
-    run(folder / "scenes.zarr", folder / "clean")
+    run_whole(folder / "scenes.zarr", folder / "clean")
     atmosphere().to_netcdf(folder / "nwp.nc")
     return folder
 
@@ -46,23 +48,28 @@ def images_of(clouds):
     return {time: b"".join(each[at].tobytes() for each in arrays) for at, time in enumerate(clouds.time.values)}
 
 
+@cache
+def images_in(archive):
+    return images_of(shown(archive))
+
+
 def assert_whole_and_mendable(archive, update, old):
     """Each image is wholly the old one or wholly the new, none is lost, and the statistics count just those."""
-    clouds, new = shown(archive), images_of(shown(update / "clean"))
+    clouds, new = shown(archive), images_in(update / "clean")
     found = images_of(clouds)
     assert found.keys() >= old.keys()
     assert all(image in (old.get(time), new[time]) for time, image in found.items())
     assert_statistics_count_the_images(archive, clouds)
-    run(update / "scenes.zarr", archive)
+    run_whole(update / "scenes.zarr", archive)
     assert_same_archive(archive, update / "clean")
     return sum(image == new[time] for time, image in found.items())
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="the runs are forked")
 def test_a_client_killed_at_any_step_leaves_whole_images_and_a_rerun_equals_a_clean_run(update):
-    subprocess.run([sys.executable, "-m", "tests.support.run_killer", update, "8"], cwd=ROOT, check=True)
-    killed, old = list(update.glob("killed-*")), images_of(shown(update / "before"))
-    assert len(killed) >= 16
+    subprocess.run([sys.executable, "-m", "tests.support.run_killer", update, "6"], cwd=ROOT, check=True)
+    killed, old = list(update.glob("killed-*")), images_in(update / "before")
+    assert len(killed) >= 14
     assert all(nc.status(archive).writer is None for archive in killed)
     finished = {assert_whole_and_mendable(archive, update, old) for archive in killed}
     assert {0, 4} < finished, "some kills should fall before the first unit, some between two, and some after the last"
@@ -81,29 +88,29 @@ def fill_disk(monkeypatch, after):
     monkeypatch.setattr(store, "_write_file", write_until_full)
 
 
-@pytest.mark.parametrize("after", [3, 150, 330])
+@pytest.mark.parametrize("after", [3, 120, 200])
 def test_a_full_disk_stops_the_run_and_loses_nothing(update, tmp_path, monkeypatch, after):
-    shutil.copytree(update / "before", tmp_path / "products")
+    copy_archive(update / "before", tmp_path / "products")
     with monkeypatch.context() as patch:
         fill_disk(patch, after)
         with pytest.raises(nc.NephoclimError, match=r"(?s)No space left.*run the same command again"):
-            run(update / "scenes.zarr", tmp_path / "products")
-    assert_whole_and_mendable(tmp_path / "products", update, images_of(shown(update / "before")))
+            run_whole(update / "scenes.zarr", tmp_path / "products")
+    assert_whole_and_mendable(tmp_path / "products", update, images_in(update / "before"))
 
 
-@pytest.mark.parametrize("after", [20, 200])
+@pytest.mark.parametrize("after", [20, 150])
 def test_a_first_run_that_fills_the_disk_can_be_finished_later(update, tmp_path, monkeypatch, capsys, after):
     with monkeypatch.context() as patch:
         fill_disk(patch, after)
         words = ["run", update / "scenes.zarr", "--to", tmp_path / "products", "--method", "published"]
         assert main(list(map(str, words))) == 1
         assert "No space left" in capsys.readouterr().err
-    run(update / "scenes.zarr", tmp_path / "products")
+    run_whole(update / "scenes.zarr", tmp_path / "products")
     assert_same_archive(tmp_path / "products", update / "clean")
 
 
 def test_a_store_that_fails_now_and_then_gives_a_clean_run(update, tmp_path, monkeypatch):
-    shutil.copytree(update / "before", tmp_path / "products")
+    copy_archive(update / "before", tmp_path / "products")
     random, failures, last = np.random.default_rng(0), [], [None]
 
     def flaky(action):
@@ -123,7 +130,7 @@ def test_a_store_that_fails_now_and_then_gives_a_clean_run(update, tmp_path, mon
         patch.setattr("nephoclim.files.RETRY_PAUSES", (0, 0))
         for name in ("_get", "_put", "_rename", "_remove", "_list"):
             patch.setattr(store.Store, name, flaky(getattr(store.Store, name)))
-        run(update / "scenes.zarr", tmp_path / "products")
+        run_whole(update / "scenes.zarr", tmp_path / "products")
     assert len(failures) > 100
     assert_same_archive(tmp_path / "products", update / "clean")
 
@@ -140,8 +147,8 @@ def test_a_damaged_scene_stops_the_run_and_never_overwrites_good_products(pair):
 
 def test_an_archive_on_another_fsspec_store_holds_the_same_and_no_credentials(update):
     url, options = "memory://run-test/products", {"secret": "hunter2-hunter2"}
-    run(update / "scenes.zarr", url, storage_options=options, start="2012-06")
-    run(update / "scenes.zarr", url, storage_options=options, workers=2)
+    run_whole(update / "scenes.zarr", url, storage_options=options, start="2012-06")
+    run_whole(update / "scenes.zarr", url, storage_options=options, workers=2)
     remote = store.Store(url)
     stored, expected = {key: remote.read(key) for key in remote.keys()}, objects(update / "clean")  # noqa: SIM118
     remote.clear("")

@@ -13,7 +13,7 @@ from tests.support.run import assert_same_archive, atmosphere, run, scenes, show
 
 
 def all_missing(air):
-    air["air_temperature"].loc["2012-06-03T18"] = np.nan
+    air["air_temperature"].loc["2012-06-01T06"] = np.nan
     return air
 
 
@@ -26,11 +26,11 @@ BAD_NWP = {
 
 
 @pytest.mark.parametrize("cause", BAD_NWP)
-def test_bad_nwp_is_refused_before_a_byte_changes(pair, tmp_path, capsys, cause):
+def test_bad_nwp_is_refused_before_a_byte_changes(short_pair, tmp_path, capsys, cause):
     BAD_NWP[cause](atmosphere()).to_netcdf(tmp_path / "model.nc")
     before = versions(tmp_path)
-    for target in (["--to", str(pair[1]), "--rebuild"], ["--to", str(tmp_path / "new")]):
-        assert main(["run", str(pair[0]), *target, "--nwp", str(tmp_path / "model.nc")]) == 2
+    for target in (["--to", str(short_pair[1]), "--rebuild"], ["--to", str(tmp_path / "new")]):
+        assert main(["run", str(short_pair[0]), *target, "--nwp", str(tmp_path / "model.nc")]) == 2
         said = capsys.readouterr().err
         assert cause in said
         assert "model.nc" in said
@@ -97,24 +97,24 @@ def test_two_kinds_of_nwp_are_not_mixed_in_a_month(pair):
     assert versions(pair[1]) == before
 
 
-def test_rebuilding_leaves_nothing_of_the_old_archive(pair, tmp_path):
-    choices = {"method": "improved", "atmosphere": None, "end": "2012-05-29"}
-    run(*pair, rebuild=True, **choices)
-    run(pair[0], tmp_path / "fresh", **choices)
-    assert_same_archive(pair[1], tmp_path / "fresh")
+def test_rebuilding_leaves_nothing_of_the_old_archive(short_pair, tmp_path):
+    choices = {"method": "improved", "atmosphere": None, "end": "2012-05-31"}
+    run(*short_pair, rebuild=True, **choices)
+    run(short_pair[0], tmp_path / "fresh", **choices)
+    assert_same_archive(short_pair[1], tmp_path / "fresh")
 
 
 @pytest.mark.parametrize("target", ["thesis", "thesis/draft.txt", "scenes.zarr", "scenes.zarr/products"])
-def test_what_is_not_a_products_archive_is_never_written_to_even_to_rebuild(pair, tmp_path, target):
+def test_what_is_not_a_products_archive_is_never_written_to_even_to_rebuild(short_pair, tmp_path, target):
     (tmp_path / "thesis").mkdir()
     (tmp_path / "thesis" / "draft.txt").write_text("years of work")
     before = versions(tmp_path)
-    assert main(["run", str(pair[0]), "--to", str(tmp_path / target), "--rebuild"]) == 2
+    assert main(["run", str(short_pair[0]), "--to", str(tmp_path / target), "--rebuild"]) == 2
     assert versions(tmp_path) == before
 
 
 @pytest.mark.parametrize(("source", "cause"), [("absent.zarr", "absent.zarr"), ("products.zarr", "not of scenes")])
-def test_scenes_that_are_none_make_no_archive(pair, tmp_path, capsys, source, cause):
+def test_scenes_that_are_none_make_no_archive(short_pair, tmp_path, capsys, source, cause):
     assert main(["run", str(tmp_path / source), "--to", str(tmp_path / "new")]) == 2
     assert cause in capsys.readouterr().err
     assert not (tmp_path / "new").exists()
@@ -135,18 +135,19 @@ def test_an_image_with_no_ir1_is_stored_as_missing(tmp_path):
     assert shown(tmp_path).sizes["time"] == 1
 
 
-def test_a_newer_format_is_refused_by_every_command(pair, capsys):
-    root = json.loads((pair[1] / "zarr.json").read_text())
+def test_a_newer_format_is_refused_by_every_command(short_pair, capsys):
+    root = json.loads((short_pair[1] / "zarr.json").read_text())
     root["attributes"]["format_version"] = 2
-    (pair[1] / "zarr.json").write_text(json.dumps(root))
-    for words in (["run", pair[0], "--rebuild", "--to"], ["status"], ["verify", "--repair"]):
-        assert main([*map(str, words), str(pair[1])]) == 2
+    (short_pair[1] / "zarr.json").unlink()
+    (short_pair[1] / "zarr.json").write_text(json.dumps(root))
+    for words in (["run", short_pair[0], "--rebuild", "--to"], ["status"], ["verify", "--repair"]):
+        assert main([*map(str, words), str(short_pair[1])]) == 2
         assert "format version 2" in capsys.readouterr().err
 
 
-def test_a_second_run_is_turned_away_while_one_is_writing(pair, capsys):
-    with locked(Store(pair[1])):
-        before = versions(pair[1])
-        assert main(["run", str(pair[0]), "--to", str(pair[1]), "--method", "published"]) == 1
+def test_a_second_run_is_turned_away_while_one_is_writing(short_pair, capsys):
+    with locked(Store(short_pair[1])):
+        before = versions(short_pair[1])
+        assert main(["run", str(short_pair[0]), "--to", str(short_pair[1]), "--method", "published"]) == 1
         assert "is locked by process" in capsys.readouterr().err
-        assert versions(pair[1]) == before
+        assert versions(short_pair[1]) == before

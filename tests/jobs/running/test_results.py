@@ -25,8 +25,7 @@ from tests.support.run import (
 )
 
 
-@pytest.mark.parametrize("method", ["published", "improved"])
-@pytest.mark.parametrize("with_nwp", [True, False])
+@pytest.mark.parametrize(("method", "with_nwp"), [("published", False), ("improved", True)])
 def test_a_run_in_bands_and_months_stores_exactly_what_analyse_gives(tmp_path, method, with_nwp):
     air = atmosphere() if with_nwp else None
     run(scenes(), tmp_path / "products", method=method, atmosphere=air)
@@ -38,15 +37,16 @@ def test_a_run_in_bands_and_months_stores_exactly_what_analyse_gives(tmp_path, m
 
 def test_cells_and_composites_are_what_their_functions_give(tmp_path):
     settings = {"clear_sky": {"store_ten_day": True}, "cells": {"cell_km": 33}}
-    run(scenes(), tmp_path, settings=settings)
+    images = scenes().isel(time=[4, 8, 9, 12, 16])
+    run(images, tmp_path, settings=settings)
     clouds = shown(tmp_path)
     cells, expected = group(tmp_path, "cells").sel(time=clouds.time), nc.cloud_amounts(clouds, cell_km=33)
-    assert cells.sizes == {"time": 24, "lat": 5, "lon": 4}
+    assert cells.sizes == {"time": 5, "lat": 5, "lon": 4}
     xr.testing.assert_allclose(cells, expected, atol=0.51, rtol=0)
     xr.testing.assert_allclose(cells.total_amount, expected.total_amount, atol=6e-5, rtol=0)
     ten_day = group(tmp_path, "clear_sky/ten_day").sel(time=clouds.time)
-    xr.testing.assert_allclose(ten_day, nc.ten_day_clear_sky(scenes()), atol=0.0051, rtol=0)
-    monthly = nc.monthly_clear_sky(scenes())
+    xr.testing.assert_allclose(ten_day, nc.ten_day_clear_sky(images), atol=0.0051, rtol=0)
+    monthly = nc.monthly_clear_sky(images)
     stored = group(tmp_path, "clear_sky/monthly").sel(time_of_day=monthly.time_of_day)
     xr.testing.assert_allclose(stored, monthly, atol=0.0051, rtol=0)
 

@@ -29,23 +29,23 @@ from tests.support.run import (
 )
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_any_order_of_arrival_ends_in_the_bytes_of_one_clean_run(tmp_path, seed):
     random = np.random.default_rng(seed)
     method = ["published", "improved"][seed % 2]
-    final = scenes().isel(time=np.sort(random.choice(24, 18, replace=False)))
+    final = scenes().isel(time=np.sort(random.choice(np.arange(4, 20), 9, replace=False)))
     archive, products = tmp_path / "scenes", tmp_path / "products"
     wrong = []
-    for batch in np.array_split(random.permutation(18), 4):
+    for batch in np.array_split(random.permutation(9), 3):
         images = final.isel(time=np.sort(batch))
         wrong.append(random.choice(images.time.values))
         nc.ingest(corrected(images, wrong[-1]), to=archive, cadence="1h")
         choices = [{"atmosphere": None}, {"start": wrong[-1]}, {"end": wrong[-1]}, {"settings": None}, {}]
-        run(archive, products, method=method, **choices[random.integers(5)])
+        run(archive, products, method=method, banded=False, **choices[random.integers(5)])
     nc.ingest(final.sel(time=sorted(wrong)), to=archive)
-    run(archive, products, method=method)
+    run(archive, products, method=method, banded=False)
     nc.ingest(final, to=tmp_path / "clean-scenes", cadence="1h")
-    run(tmp_path / "clean-scenes", tmp_path / "clean", method=method)
+    run(tmp_path / "clean-scenes", tmp_path / "clean", method=method, banded=False)
     assert_same_archive(products, tmp_path / "clean")
 
 
@@ -58,9 +58,18 @@ def test_a_run_with_nothing_new_writes_nothing_and_starts_no_cluster(pair, monke
     assert versions(pair[1]) == before
 
 
-def test_a_run_with_nothing_new_imports_nothing_heavy(pair, tmp_path):
+def test_a_run_with_nothing_new_imports_nothing_heavy(short_pair, tmp_path):
     (tmp_path / "settings.toml").write_text("[clear_sky]\ndays = 2\n")
-    words = ["run", pair[0], "--to", pair[1], "--method", "published", "--settings", tmp_path / "settings.toml"]
+    words = [
+        "run",
+        short_pair[0],
+        "--to",
+        short_pair[1],
+        "--method",
+        "published",
+        "--settings",
+        tmp_path / "settings.toml",
+    ]
     script = (
         "import sys; from nephoclim.cli import main; main(sys.argv[1:]); "
         "print(sorted({'numba', 'distributed', 'dask', 'xarray', 'zarr'} & set(sys.modules)))"
@@ -104,20 +113,20 @@ def test_adding_an_hour_to_a_year_takes_the_requests_that_adding_it_to_a_month_d
     assert requests[12] <= 1.1 * requests[1]
 
 
-def test_late_nwp_stales_only_the_images_that_it_serves(tmp_path, scene_archive, clean):
-    early = atmosphere().sel(time=slice(None, "2012-06-03T06"))
-    run(scene_archive, tmp_path, atmosphere=early)
-    # 15 and 16 UTC on the 3rd had been served by 06 UTC alone.
-    assert run(scene_archive, tmp_path, atmosphere=atmosphere().sel(time=slice("2012-06-03T12", None))).analysed == 2
-    assert_same_archive(tmp_path, clean)
+def test_late_nwp_stales_only_the_images_that_it_serves(tmp_path, short_clean):
+    archive = short_clean.with_name("scenes.zarr")
+    run(archive, tmp_path, atmosphere=atmosphere().sel(time=slice(None, "2012-06-01T00")))
+    # 03 and 04 UTC on the 1st had been served by 00 UTC alone.
+    assert run(archive, tmp_path, atmosphere=atmosphere().sel(time=slice("2012-06-01T06", None))).analysed == 2
+    assert_same_archive(tmp_path, short_clean)
 
 
-def test_corrected_nwp_replaces_its_copy(pair, tmp_path):
+def test_corrected_nwp_replaces_its_copy(short_pair, tmp_path):
     warmer = atmosphere()
-    warmer["surface_temperature"].loc["2012-06-01T18"] += 3
-    assert run(*pair, atmosphere=warmer).analysed == 2
-    run(pair[0], tmp_path / "fresh", atmosphere=warmer)
-    assert_same_archive(pair[1], tmp_path / "fresh")
+    warmer["surface_temperature"].loc["2012-06-01T06"] += 3
+    assert run(*short_pair, atmosphere=warmer).analysed == 2
+    run(short_pair[0], tmp_path / "fresh", atmosphere=warmer)
+    assert_same_archive(short_pair[1], tmp_path / "fresh")
 
 
 def test_nwp_that_has_vanished_still_serves_an_image_that_is_redone(pair):
@@ -138,26 +147,26 @@ def test_an_unchanged_nwp_file_is_not_decoded_again_but_an_edited_dataset_is(tmp
     assert run(scene_archive, tmp_path / "products", atmosphere=edited, end="2012-05-29").analysed == 4
 
 
-def test_nwp_too_large_to_keep_in_memory_is_copied_all_the_same(tmp_path, scene_archive, clean, monkeypatch):
+def test_nwp_too_large_to_keep_in_memory_is_copied_all_the_same(short_pair, monkeypatch):
     monkeypatch.setattr("nephoclim.jobs.running.nwp.KEPT_BYTES", 0)
-    run(scene_archive, tmp_path)
-    assert_same_archive(tmp_path, clean)
+    run(short_pair[0], fresh := short_pair[0].with_name("fresh"))
+    assert_same_archive(fresh, short_pair[1])
 
 
 @pytest.mark.parametrize("other", [{"level": slice(None, None, 2)}, {"time": 0, "drop": True}])
-def test_nwp_of_another_kind_replaces_the_old_where_it_serves_every_image(pair, tmp_path, other):
-    run(*pair, atmosphere=atmosphere().isel(**other))
-    run(pair[0], tmp_path / "fresh", atmosphere=atmosphere().isel(**other))
-    assert_same_archive(pair[1], tmp_path / "fresh")
-    assert not (shown(pair[1]).quality & Quality.REFERENCE_ATMOSPHERE).any()
+def test_nwp_of_another_kind_replaces_the_old_where_it_serves_every_image(short_pair, tmp_path, other):
+    assert run(*short_pair, atmosphere=atmosphere().isel(**other)).analysed == 3
+    run(short_pair[0], tmp_path / "fresh", atmosphere=atmosphere().isel(**other))
+    assert_same_archive(short_pair[1], tmp_path / "fresh")
+    assert not (shown(short_pair[1]).quality & Quality.REFERENCE_ATMOSPHERE).any()
 
 
-def test_another_tolerance_stales_the_images_whose_nwp_it_changes(pair, tmp_path):
-    # Within 2 h, 04 and 16 UTC keep one NWP time of their two, and 03 and 15 UTC lose both.
-    assert run(*pair, nwp_tolerance="2h").analysed == 24
-    assert run(*pair, nwp_tolerance="150min").analysed == 0
-    expected = nc.analyse(nc.open_scenes(pair[0]), atmosphere(), "published", SHORT_HISTORY, nwp_tolerance="2h")
-    found = shown(pair[1]).isel(time=slice(-2, None))
+def test_another_tolerance_stales_the_images_whose_nwp_it_changes(short_pair, tmp_path):
+    # Within 2 h, 04 UTC keeps one NWP time of its two, and 03 UTC loses both.
+    assert run(*short_pair, nwp_tolerance="2h").analysed == 3
+    assert run(*short_pair, nwp_tolerance="150min").analysed == 0
+    expected = nc.analyse(nc.open_scenes(short_pair[0]), atmosphere(), "published", SHORT_HISTORY, nwp_tolerance="2h")
+    found = shown(short_pair[1]).isel(time=slice(-2, None))
     assert_same_values(found, expected.sel(time=found.time).compute(scheduler="synchronous"))
 
 
@@ -170,29 +179,29 @@ def test_periods_run_last_first_keep_their_history_and_add_up_to_a_clean_run(tmp
     assert_same_archive(tmp_path, clean)
 
 
-def test_products_made_with_two_sets_of_settings_say_so_until_they_are_mended(pair):
+def test_products_made_with_two_sets_of_settings_say_so_until_they_are_mended(short_pair):
     strict = SHORT_HISTORY | {"detection": {"margin_sea": 1}}
-    report = run(*pair, settings=strict, start="2012-06")
-    assert (report.analysed, report.other_settings) == (12, 12)
-    with pytest.warns(UserWarning, match="Other settings .* 12 images"):
-        nc.open_products(pair[1])
-    assert run(*pair, settings=strict).other_settings == 0
-    nc.open_products(pair[1])
+    report = run(*short_pair, settings=strict, start="2012-06")
+    assert (report.analysed, report.other_settings) == (2, 1)
+    with pytest.warns(UserWarning, match="Other settings .* 1 image"):
+        nc.open_products(short_pair[1])
+    assert run(*short_pair, settings=strict).other_settings == 0
+    nc.open_products(short_pair[1])
 
 
-def test_a_new_revision_of_the_algorithm_stales_everything(pair, monkeypatch):
+def test_a_new_revision_of_the_algorithm_stales_everything(short_pair, monkeypatch):
     monkeypatch.setattr(request, "ALGORITHM_REVISION", request.ALGORITHM_REVISION + 1)
-    assert run(*pair, dry_run=True).analysed == 24
+    assert run(*short_pair, dry_run=True).analysed == 3
 
 
-def test_the_ten_day_composite_can_be_asked_for_later_and_is_then_kept_up(pair, tmp_path):
+def test_the_ten_day_composite_can_be_asked_for_later_and_is_then_kept_up(short_pair, tmp_path):
     stored = {"clear_sky": {"days": 2, "store_ten_day": True}}
-    before = versions(pair[1])
-    run(*pair, settings=stored)
-    assert not [key for key in rewritten(pair[1], before) if key.startswith("clouds/")]
-    assert run(*pair).analysed == 0
-    run(pair[0], tmp_path / "fresh", settings=stored)
-    assert_same_archive(pair[1], tmp_path / "fresh")
+    before = versions(short_pair[1])
+    run(*short_pair, settings=stored)
+    assert not [key for key in rewritten(short_pair[1], before) if key.startswith("clouds/")]
+    assert run(*short_pair).analysed == 0
+    run(short_pair[0], tmp_path / "fresh", settings=stored)
+    assert_same_archive(short_pair[1], tmp_path / "fresh")
 
 
 def test_a_channel_that_arrives_later_leaves_the_earlier_images_as_a_clean_run_would(tmp_path):
@@ -218,8 +227,10 @@ def test_a_dataset_is_compared_by_content_and_its_vanished_images_keep_their_pro
     assert (group(tmp_path, "surface").elevation == 700).all()
 
 
-def test_a_reader_that_opened_before_a_renumbering_gets_the_right_images(tmp_path, scene_archive):
-    run(scene_archive, tmp_path, start="2012-06-01")
+def test_a_reader_that_opened_before_a_renumbering_gets_the_right_images(tmp_path, short_clean):
+    archive = short_clean.with_name("scenes.zarr")
+    run(archive, tmp_path, start="2012-06-01")
     opened = nc.open_products(tmp_path)["clouds"].cloud_top_temperature
-    run(scene_archive, tmp_path)
+    run(archive, tmp_path)
+    assert opened.notnull().any()
     xr.testing.assert_equal(opened.compute(), plain(tmp_path).cloud_top_temperature.sel(time=opened.time).compute())

@@ -39,16 +39,16 @@ def test_it_tells_stale_products_from_scenes_that_have_none_and_changes_nothing(
     assert run(*pair).analysed == 4
 
 
-def test_staleness_is_unknown_rather_than_zero_when_the_scenes_have_moved(pair):
-    moved = pair[0].rename(pair[0].with_name("elsewhere"))
-    assert nc.status(pair[1]).stale is None
-    assert "--scenes" in str(nc.status(pair[1]))
-    assert nc.status(pair[1], scenes=moved).stale == 0
+def test_staleness_is_unknown_rather_than_zero_when_the_scenes_have_moved(short_pair):
+    moved = short_pair[0].rename(short_pair[0].with_name("elsewhere"))
+    assert nc.status(short_pair[1]).stale is None
+    assert "--scenes" in str(nc.status(short_pair[1]))
+    assert nc.status(short_pair[1], scenes=moved).stale == 0
 
 
-def test_it_names_a_writer(pair):
-    with locked(Store(pair[1])):
-        found = nc.status(pair[1])
+def test_it_names_a_writer(short_pair):
+    with locked(Store(short_pair[1])):
+        found = nc.status(short_pair[1])
     assert found.writer.startswith("process")
     assert not found.interrupted
 

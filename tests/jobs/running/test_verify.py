@@ -1,5 +1,4 @@
 import json
-import shutil
 
 import numpy as np
 import pytest
@@ -20,14 +19,20 @@ from tests.support.run import (
 LEDGER = "bookkeeping/notes/ledger"
 
 
-def flip_a_bit(path):
-    data = bytearray(path.read_bytes())
-    data[len(data) // 2] ^= 1
+def replace(path, data):
+    """The copies are hard links, so a file must not be edited in place."""
+    path.unlink()
     path.write_bytes(data)
 
 
+def flip_a_bit(path):
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2] ^= 1
+    replace(path, data)
+
+
 def cut_short(path):
-    path.write_bytes(path.read_bytes()[:-9])
+    replace(path, path.read_bytes()[:-9])
 
 
 def test_sound_archives_pass_with_every_chunk_read_and_nothing_written(clean, scene_archive):
@@ -46,8 +51,8 @@ def test_damaged_absent_and_misplaced_chunks_are_found_hidden_and_made_again(pai
         "clouds/cloud_mask/c/24/0/0": cut_short,
         "cells/total_amount/c/85/0/0": lambda path: path.unlink(),
         # Sound in itself, but another image's.
-        "clouds/cloud_top_height/c/73/0/0": lambda path: shutil.copy(
-            products / "clouds/cloud_top_height/c/72/0/0", path
+        "clouds/cloud_top_height/c/73/0/0": lambda path: replace(
+            path, (products / "clouds/cloud_top_height/c/72/0/0").read_bytes()
         ),
         "statistics/cloud_mask_count/c/0/15/1/0": flip_a_bit,
     }
@@ -73,8 +78,8 @@ def test_damaged_absent_and_misplaced_chunks_are_found_hidden_and_made_again(pai
     ("key", "redone"),
     [
         ("clear_sky/monthly/ir1/c/1/3/0/0", 1),
-        (f"{LEDGER}/2012-06/030000.json", 3),
-        (f"{LEDGER}/2012-06.json", 12),
+        (f"{LEDGER}/2012-06/030000.json", 1),
+        (f"{LEDGER}/2012-06.json", 2),
         (f"{LEDGER}/index.json", 0),
         ("bookkeeping/notes/nwp/index.json", 0),
         ("bookkeeping/notes/nwp/*/air_temperature/c.0.0.0", 0),
@@ -84,12 +89,12 @@ def test_damaged_absent_and_misplaced_chunks_are_found_hidden_and_made_again(pai
         ("clouds/cloud_mask/zarr.json", 0),
     ],
 )
-def test_any_other_kind_of_damaged_object_is_found_and_mended(pair, clean, key, redone):
-    cut_short(path := min(pair[1].glob(key)))
-    report = nc.verify(pair[1], repair=True)
-    assert list(report.damaged) == [path.relative_to(pair[1]).as_posix()]
-    assert run(*pair).analysed == redone
-    assert_same_archive(pair[1], clean)
+def test_any_other_kind_of_damaged_object_is_found_and_mended(short_pair, short_clean, key, redone):
+    cut_short(path := min(short_pair[1].glob(key)))
+    report = nc.verify(short_pair[1], repair=True)
+    assert list(report.damaged) == [path.relative_to(short_pair[1]).as_posix()]
+    assert run(*short_pair).analysed == redone
+    assert_same_archive(short_pair[1], short_clean)
 
 
 def test_a_damaged_scene_is_hidden_until_it_is_ingested_again(pair, clean):
@@ -107,7 +112,7 @@ def test_a_damaged_scene_is_hidden_until_it_is_ingested_again(pair, clean):
     assert_same_archive(pair[1], clean)
 
 
-def test_a_damaged_root_is_not_met_with_advice_to_repair(pair, capsys):
-    cut_short(pair[1] / "zarr.json")
-    assert main(["verify", str(pair[1]), "--repair"]) == 1
+def test_a_damaged_root_is_not_met_with_advice_to_repair(short_pair, capsys):
+    cut_short(short_pair[1] / "zarr.json")
+    assert main(["verify", str(short_pair[1]), "--repair"]) == 1
     assert "from a backup" in capsys.readouterr().err

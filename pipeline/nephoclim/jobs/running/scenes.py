@@ -25,7 +25,7 @@ from nephoclim.variables.scenes import CHANNELS, SURFACE
 if TYPE_CHECKING:
     import xarray as xr
 
-#: The pixels of one channel that are held at once to be fingerprinted.
+#: The pixels of one channel that are held in memory at once.
 _PIXELS_AT_ONCE = 8_000_000
 
 
@@ -50,7 +50,7 @@ class Scenes(ABC):
 
     @abstractmethod
     def dataset(self, slots: list[np.datetime64]) -> "xr.Dataset":
-        """Those images, as lazy as they can be."""
+        """Those images, lazily unless they are small."""
 
     @abstractmethod
     def surface(self) -> dict[str, NDArray[Any]]:
@@ -137,7 +137,9 @@ class LooseScenes(Scenes):
     def dataset(self, slots: list[np.datetime64]) -> "xr.Dataset":
         from nephoclim.layout.axes import as_indexer
 
-        return self._scenes.isel(time=as_indexer(np.searchsorted(self._slots, slots)))
+        images = self._scenes.isel(time=as_indexer(np.searchsorted(self._slots, slots)))
+        # On a small grid, fetching each image from its file or graph costs far more than analysing it.
+        return images.compute() if len(slots) * math.prod(self.grid.shape) <= _PIXELS_AT_ONCE else images
 
     def surface(self) -> dict[str, NDArray[Any]]:
         return {name: SURFACE[name].pack(values) for name, values in self._surface.items()}
