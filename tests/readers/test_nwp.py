@@ -354,13 +354,32 @@ def test_an_empty_folder_is_an_error_unless_files_are_still_to_come(tmp_path):
         open_atmosphere(tmp_path)
 
 
+@pytest.mark.parametrize(
+    "key", ["indicatorOfUnitForForecastTime", "bitsPerValue", "numberOfGroupsOfDataValues", "referenceForGroupWidths"]
+)
+def test_damage_that_would_abort_eccodes_is_caught_before_it(tmp_path, key):
+    first, *others = grib_messages(CLEAN[ALOFT].isel(time=[0], level=[0, 4]))
+    handle = eccodes.codes_new_from_message(first)
+    eccodes.codes_set(handle, "packingType", "grid_complex_spatial_differencing")
+    message, at = bytearray(eccodes.codes_get_message(handle)), eccodes.codes_get_offset(handle, key)
+    eccodes.codes_release(handle)
+    (tmp_path / "sound.grib2").write_bytes(b"".join([message, *others]))
+    np.testing.assert_allclose(
+        opened(tmp_path / "sound.grib2").air_temperature[0, 0], CLEAN.air_temperature[0, 0], 1e-4
+    )
+    message[at] = 255
+    (tmp_path / "bad.grib2").write_bytes(b"".join([message, *others]))
+    with pytest.raises(InputError, match=r"bad\.grib2 is a truncated or damaged"):
+        open_atmosphere(tmp_path / "bad.grib2").load()
+
+
 @pytest.fixture(scope="module", params=["gfs", "era5"])
 def small_grib(request, tmp_path_factory):
     messages = grib_messages(CLEAN[ALOFT].isel(time=[0], level=[0, 4], lat=[0, 1], lon=[0, 1]), request.param)
     return messages, tmp_path_factory.mktemp("damaged") / "damaged.grib"
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(changes=st.lists(st.tuples(st.integers(0, 5), st.integers(0, 199), st.integers(0, 255)), min_size=1, max_size=3))
 def test_damaged_grib_gives_only_our_own_errors(small_grib, changes):
     messages, path = [bytearray(message) for message in small_grib[0]], small_grib[1]

@@ -17,6 +17,7 @@ from nephoclim.files import cause
 from nephoclim.layout.lazy import Selection, on_demand, selected_shape
 from nephoclim.readers.gridded_files import File
 from nephoclim.readers.nwp_messages import Message, assembled, damaged, wanted_messages
+from nephoclim.readers.nwp_soundness import check_message
 
 #: A global grid at 0.05° has 26 million.
 MOST_MODEL_CELLS = 30_000_000
@@ -81,6 +82,7 @@ def _decoded(file: File, spans: Any) -> Iterator[tuple[Any, Any]]:
     data = assembled(file, spans)
     with _ECCODES_LOCK:
         try:
+            check_message(data)
             handle = eccodes.codes_new_from_message(data)
             try:
                 yield eccodes, handle
