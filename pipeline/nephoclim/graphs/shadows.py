@@ -32,8 +32,7 @@ class Shadows:
 
     def find(self) -> xr.Dataset:
         """Every shadow that the search finds and the geometry can resolve."""
-        ir1 = self.images.read("ir1", self.image)
-        found = search(self._vis, ir1, self._lighting, self.settings.geometry.highest, self.settings.search)
+        found = search(self._vis, self._ir1, self._lighting, self.settings.geometry.highest, self.settings.search)
         columns, _, objections = self._heights(found.edge, found.shadow, None)
         columns["flags"] |= ShadowFlag.STRAIGHT_EDGE * found.straight
         kept = ~np.any([*objections.values(), self._on_shore(found.edge, found.shadow)], axis=0)
@@ -60,6 +59,10 @@ class Shadows:
     @cached_property
     def _vis(self) -> Field:
         return self.images.read("vis", self.image)
+
+    @cached_property
+    def _ir1(self) -> Field:
+        return self.images.read("ir1", self.image)
 
     @cached_property
     def _row_times(self) -> NDArray[np.datetime64]:
@@ -150,10 +153,16 @@ class Shadows:
         return columns, found, unknown | method.objections(found, base, limits)
 
     def _base(self, shadow: Steps, ahead: Steps) -> tuple[Floats, NDArray[np.bool_]]:
-        """The height of what the shadow falls on, and whether that is cloud: judged in the sunlight just beyond it."""
+        """The height of what the shadow falls on, and whether that is cloud.
+
+        Shade hides a warm deck from the cloud mask, so it is judged just beyond, if that is the same surface.
+        """
         if not len(shadow):
             return np.empty(0), np.empty(0, bool)
-        cloudy, top = (self._nearest(field, shadow + 2 * ahead) for field in self._clouds)
+        shaded, beyond = shadow - ahead, shadow + 2 * ahead
+        change = self._nearest(self._ir1, beyond) - self._nearest(self._ir1, shaded)
+        judged = np.where(abs(change) <= self.settings.search.same_surface, beyond, shaded)
+        cloudy, top = (self._nearest(field, judged) for field in self._clouds)
         ground = np.where(cloudy == 0, self._nearest(self.images.ground.elevation, shadow), np.nan)
         return np.where(cloudy == 1, top, ground).astype(np.float64), cloudy == 1
 

@@ -118,6 +118,8 @@ def verify_winds(
     """
     limits = WindSettings.load(settings).verification
     vectors = read_winds(winds).sort_values("time", kind="stable")
+    if vectors.empty:
+        raise InputError("There is no vector to verify. Give winds with a time, a position, u and v.")
     times, window = vectors["time"].to_numpy("M8[s]"), round(60 * limits.time_window) * SECOND
 
     def near(time: np.datetime64) -> slice:

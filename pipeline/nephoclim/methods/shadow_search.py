@@ -1,4 +1,4 @@
-"""Finding shadows: a ray from each pixel of a cloud's edge, and agreement among the rays of one piece of outline.
+"""Finding shadows: a ray from each pixel of a cloud's edge, and a vote among the rays near each other.
 
 Positions are in pixels, as complex numbers: column + i × row.
 """
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from nephoclim.methods.inputs import Field
 from nephoclim.methods.shadow import Floats, Steps
@@ -19,15 +20,20 @@ Indices = NDArray[np.intp]
 #: Rays are sampled every half pixel. An edge, blurred by the imager and by sampling, spans _BLUR samples each way.
 _SAMPLE = 0.5
 _BLUR = 3
-#: The samples inside the cloud at which a ray starts.
-_LEAD = 16
 _BATCH_SAMPLES = 2_000_000
 #: An edge faces the shadow if it is within 60° of square to the ray.
 _FACING = 0.5
-#: Outlines are cut into pieces of at most this width (pixels), in which the top can be taken as level.
+#: Outlines are cut into pieces of at most this width, in which the top can be taken as level (pixels).
 _PIECE = 24
-#: Rays agree within this, and their lengths scatter by no more than _SCATTER on a straight edge (pixels).
-_AGREEMENT = 1.5
+#: Edges this near to a piece (pixels) and this near in temperature (K) vote with it.
+_NEAR, _SAME_TOP = 30, 6.0
+#: So many adjacent rays see much the same, and count as one in the vote's significance.
+_ALIKE = 3
+#: The least chance that a ray finds a shadow's end at any one distance by accident.
+_LEAST_CHANCE = 0.02
+#: Any other distance wins no more than this share of the best one's significance.
+_RIVAL = 0.7
+#: The lengths of a straight edge's rays scatter by no more than this (pixels).
 _SCATTER = 0.4
 
 
@@ -45,11 +51,14 @@ class Found(NamedTuple):
 
 
 class _Rays(NamedTuple):
-    origin: Steps
-    step: Steps
-    #: Along the ray from its origin. ``end`` is NaN if the ray met no shadow.
-    edge: Floats
-    end: Floats
+    """Rays from points on the edges of clouds."""
+
+    edge: Steps
+    ahead: Steps
+    temperature: Field
+    #: [ray, sample]: whether a shadow's end could be seen there, and whether one is.
+    in_view: NDArray[np.bool_]
+    ends: NDArray[np.bool_]
 
 
 def sample(image: NDArray[np.number], points: Steps, order: int = 1) -> Field:
@@ -62,14 +71,20 @@ def search(
 ) -> Found:
     """One edge and its shadow's far end for each piece of outline whose shape a shadow repeats."""
     origins, steps = _edges(vis, lighting, settings)
-    samples = int(min(highest * abs(steps).max(initial=0), np.hypot(*vis.shape)) / _SAMPLE) + 4 * _BLUR
-    ends = np.full((2, len(origins)), np.nan)
-    for batch in np.array_split(np.arange(len(origins)), len(origins) * (samples + _LEAD) // _BATCH_SAMPLES + 1):
-        ends[:, batch] = _follow(vis, ir1, origins[batch], steps[batch], samples, settings)
-    rays = _Rays(origins, steps, *ends)
-    agreed = [_agreed(_Rays(*(part[piece] for part in rays)), settings) for piece in _pieces(rays, vis.shape, settings)]
-    edge, shadow, straight = np.array([one for one in agreed if one is not None], complex).reshape(-1, 3).T
-    return Found(edge, shadow, straight != 0)
+    samples = int(min(highest * abs(steps).max(initial=0), np.hypot(*vis.shape)) / _SAMPLE) + 1
+    batches = np.array_split(np.arange(len(origins)), len(origins) * samples // _BATCH_SAMPLES + 1)
+    parts = (_follow(vis, ir1, origins[batch], steps[batch], samples, settings) for batch in batches)
+    rays = _Rays(*map(np.concatenate, zip(*parts, strict=True)))
+    places, found = KDTree(np.column_stack([origins.real, origins.imag])), []
+    for piece in _pieces(origins, rays.ahead, vis.shape, settings):
+        middle = origins[piece].mean()
+        near = np.array(places.query_ball_point((middle.real, middle.imag), _NEAR), np.intp)
+        near = near[abs(rays.temperature[near] - np.median(rays.temperature[piece])) <= _SAME_TOP]
+        distance = _vote(rays, np.union1d(near, piece), settings)
+        if distance is not None and (shadow := _matched(vis, rays, piece, distance, settings)):
+            found.append(shadow)
+    edge, end, straight = np.array(found, complex).reshape(-1, 3).T
+    return Found(edge, end, straight != 0)
 
 
 def _edges(vis: Field, lighting: Callable[[Steps], Lighting], settings: SearchSettings) -> tuple[Steps, Steps]:
@@ -83,42 +98,43 @@ def _edges(vis: Field, lighting: Callable[[Steps], Lighting], settings: SearchSe
     rows, columns, points, step, cos_sun = (values[usable] for values in (rows, columns, points, step, cos_sun))
     ahead, steepness = step / abs(step), slope[rows, columns]
     darker = -(across[rows, columns] + 1j * down[rows, columns]) / steepness
+    inside = sample(vis, points - 1.5 * darker)
     is_edge = (
         ((darker * ahead.conj()).real > _FACING)
         & (steepness >= sample(slope, points - darker))
         & (steepness > sample(slope, points + darker))
-        & (sample(vis, points - 1.5 * darker) >= settings.cloud_reflectance * cos_sun)
+        & (inside >= settings.cloud_reflectance * cos_sun)
     )
-    return points[is_edge], step[is_edge]
-
-
-def _follow(
-    vis: Field, ir1: Field, origins: Steps, steps: Steps, samples: int, settings: SearchSettings
-) -> tuple[Floats, Floats]:
-    """Along each ray: where the cloud ends, and where the first dark stretch does, if that can be its shadow."""
-    distance = np.arange(-_LEAD, samples) * _SAMPLE
-    ahead = steps / abs(steps)
-    profile = sample(vis, origins[:, None] + ahead[:, None] * distance)
-    edge = _step_centre(-profile, np.full(len(origins), _LEAD), distance)
-    # The rise that ends the darkness is the first one, so that no ray passes over another cloud or a missing pixel.
-    before, after = profile[:, _LEAD : -2 * _BLUR], profile[:, _LEAD + 2 * _BLUR :]
-    stops = ~((before > settings.darkening * after) | (after - before < settings.min_step))
-    first = _LEAD + _BLUR + stops.argmax(axis=1)
-    rise = np.nan_to_num(np.gradient(profile, axis=1))
-    steepest = first + _around(rise, first, np.arange(2 * _BLUR)).argmax(axis=1)
-    end = _step_centre(profile, steepest, distance)
-
-    dark = _around(profile, steepest, np.arange(-_BLUR - 1, 0)).min(axis=1)
-    lit = _around(profile, steepest, np.arange(_BLUR, 2 * _BLUR)).min(axis=1)
-    inside = profile[:, _LEAD - _BLUR - 1 : _LEAD].max(axis=1)
-    is_shadow = stops.any(axis=1) & (dark <= settings.darkening * np.minimum(lit, inside))
+    points, step, ahead, inside = (values[is_edge] for values in (points, step, ahead, inside))
     # The foot of a tower's shaded side is an edge too, but not the one that casts the shadow.
-    is_shadow &= inside >= settings.darkening * np.fmax.reduce(profile[:, :_LEAD], axis=1)
+    behind = sample(vis, points[:, None] - ahead[:, None] * np.arange(1, 9))
+    is_top = inside >= settings.darkening * np.fmax.reduce(behind, axis=1)
+    return points[is_top], step[is_top]
 
-    cloud = np.min([sample(ir1, origins + (edge - inwards) * ahead) for inwards in (1, 2, 3)], axis=0)
-    shaded, beyond = (sample(ir1, origins + (np.nan_to_num(end) + side) * ahead) for side in (-1.5, 2))
-    is_shadow &= _fits_infrared(shaded - cloud, shaded - beyond, (end - edge) / abs(steps) / 1000, settings)
-    return edge, np.where(is_shadow, end, np.nan)
+
+def _on_step(image: Field, points: Steps, uphill: Steps) -> Steps:
+    """The points, moved along their rays to the centroid of the rise near them."""
+    around = np.arange(-_BLUR, _BLUR + 1) * _SAMPLE
+    rises = np.nan_to_num(np.diff(sample(image, points[:, None] + uphill[:, None] * around), axis=1)).clip(0)
+    return points + uphill * (rises @ (around[1:] - _SAMPLE / 2)) / rises.sum(axis=1).clip(1e-9)
+
+
+def _follow(vis: Field, ir1: Field, origins: Steps, steps: Steps, samples: int, settings: SearchSettings) -> _Rays:
+    """At each distance from each edge: whether darkness ends there that can be this cloud's shadow."""
+    ahead = steps / abs(steps)
+    edge = _on_step(vis, origins, -ahead)
+    inside = edge[:, None] - ahead[:, None] * np.arange(1, 4)
+    temperature, brightness = sample(ir1, inside).min(axis=1), sample(vis, inside).max(axis=1)
+    path = edge[:, None] + ahead[:, None] * np.arange(-_BLUR, samples + _BLUR) * _SAMPLE
+    seen, warmth = sample(vis, path), sample(ir1, path)
+    dark, lit = seen[:, 1 : 1 - 2 * _BLUR], seen[:, 2 * _BLUR - 1 : -1]
+    shaded, beyond = warmth[:, : -2 * _BLUR], warmth[:, 2 * _BLUR :]
+    rise_km = np.arange(samples) * _SAMPLE / abs(steps)[:, None] / 1000
+    in_view = np.isfinite(dark + lit) & _fits_infrared(
+        shaded - temperature[:, None], shaded - beyond, rise_km, settings
+    )
+    ends = (dark <= settings.darkening * np.minimum(lit, brightness[:, None])) & (lit - dark >= settings.min_step)
+    return _Rays(edge, ahead, temperature, in_view, in_view & ends)
 
 
 def _fits_infrared(colder: Field, change: Field, rise_km: Floats, settings: SearchSettings) -> NDArray[np.bool_]:
@@ -130,43 +146,42 @@ def _fits_infrared(colder: Field, change: Field, rise_km: Floats, settings: Sear
     )
 
 
-def _around(values: Field, index: Indices, offsets: Indices) -> Field:
-    return np.take_along_axis(values, (index[:, None] + offsets).clip(0, values.shape[1] - 1), axis=1)
-
-
-def _step_centre(profile: Field, index: Indices, distance: Floats) -> Floats:
-    """The centroid of the rise near an index."""
-    rises = np.diff(_around(profile, index, np.arange(-_BLUR, _BLUR + 1)), axis=1).clip(0)
-    offset = (rises @ (np.arange(-_BLUR, _BLUR) + 0.5)) / rises.sum(axis=1).clip(1e-9)
-    return distance[0] + (index + offset) * _SAMPLE
-
-
-def _pieces(rays: _Rays, shape: tuple[int, ...], settings: SearchSettings) -> Iterator[Indices]:
+def _pieces(origins: Steps, ahead: Steps, shape: tuple[int, ...], settings: SearchSettings) -> Iterator[Indices]:
     """The rays of each connected stretch of outline, a long one in equal parts."""
-    pixels = rays.origin.imag.astype(np.intp), rays.origin.real.astype(np.intp)
+    pixels = origins.imag.astype(np.intp), origins.real.astype(np.intp)
     outline = np.zeros(shape, bool)
     outline[pixels] = True
     labels = ndimage.label(outline, np.ones((3, 3)))[0][pixels]
-    hits = np.bincount(labels, np.isfinite(rays.end))
-    for label, (members,) in ndimage.value_indices(labels).items() if len(labels) else ():
-        if hits[label] >= settings.min_rays:
-            across = (rays.origin[members] * np.exp(-1j * np.angle(rays.step[members[0]]))).imag
+    for (members,) in ndimage.value_indices(labels).values() if len(labels) else ():
+        if len(members) >= settings.min_rays:
+            across = (origins[members] * ahead[members[0]].conj()).imag
             yield from np.array_split(members[across.argsort()], int(np.ptp(across) // _PIECE) + 1)
 
 
-def _agreed(rays: _Rays, settings: SearchSettings) -> tuple[complex, complex, bool] | None:
+def _vote(rays: _Rays, voters: Indices, settings: SearchSettings) -> int | None:
+    """The sample at which more rays find a shadow's end than mottled ground could explain, if just one stands out."""
+    able, votes = rays.in_view[voters].sum(axis=0), rays.ends[voters].sum(axis=0)
+    others = abs(np.arange(len(votes)) - votes.argmax()) > 2 * _BLUR
+    chance = np.clip(votes[others].sum() / max(able[others].sum(), 1), _LEAST_CHANCE, 0.5)
+    significance = (votes - chance * able) / np.sqrt(_ALIKE * chance * (1 - chance) * able.clip(1))
+    best = int(ndimage.correlate1d(significance, [0.25, 0.5, 0.25]).argmax())
+    rival = significance[abs(np.arange(len(votes)) - best) > 2 * _BLUR].max(initial=0)
+    clear = significance[best] >= max(settings.significance, rival / _RIVAL)
+    return best if clear and votes[best] >= settings.agreeing_share * able[best] else None
+
+
+def _matched(
+    vis: Field, rays: _Rays, piece: Indices, distance: int, settings: SearchSettings
+) -> tuple[complex, complex, bool] | None:
     """A shadow repeats its cloud's outline, so its rays are equally long. Those that end on a lake's shore are not."""
-    lengths = rays.end - rays.edge
-    if np.isfinite(lengths).sum() < settings.min_rays:
+    agreeing = piece[rays.ends[piece, distance]]
+    if len(agreeing) < max(settings.min_rays, settings.agreeing_share * len(piece)):
         return None
-    agree = abs(lengths - np.nanmedian(lengths)) <= _AGREEMENT
-    if agree.sum() < max(settings.min_rays, settings.agreeing_share * len(lengths)):
-        return None
-    ahead = rays.step[agree] / abs(rays.step[agree])
-    edges = rays.origin[agree] + rays.edge[agree] * ahead
+    edges, ahead = rays.edge[agreeing], rays.ahead[agreeing]
+    lengths = abs(_on_step(vis, _on_step(vis, edges + ahead * distance * _SAMPLE, ahead), ahead) - edges)
     outline = (edges - edges.mean()) * ahead[0].conj()
     bends = np.std(outline.real - outline.imag * np.linalg.lstsq(outline.imag[:, None], outline.real)[0])
-    if lengths[agree].std() > max(_SCATTER, bends / 2):
+    if lengths.std() > max(_SCATTER, bends / 2):
         return None
     middle = len(edges) // 2
-    return edges[middle], edges[middle] + np.median(lengths[agree]) * ahead[middle], bends < _SCATTER
+    return edges[middle], edges[middle] + np.median(lengths) * ahead[middle], bends < _SCATTER

@@ -1,5 +1,7 @@
 """Wind barbs over the infrared image."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -15,8 +17,9 @@ from nephoclim.times import TimeLike
 _KNOT = 1852 / 3600
 _LAYER_EDGES = (400.0, 700.0)
 _LAYERS = {"400 hPa and above": VERMILION, "400 to 700 hPa": GREEN, "below 700 hPa": YELLOW}
+_BARBS: dict[str, Any] = {"length": 5.2, "linewidth": 0.7, "sizes": {"spacing": 0.17, "height": 0.36}, "zorder": 4}
 #: More barbs than this along the longer side would run into each other.
-_MOST_ACROSS = 34
+_MOST_ACROSS = 24
 
 
 def wind_barbs(winds: xr.Dataset, scenes: xr.Dataset, *, time: TimeLike | None = None) -> Figure:
@@ -34,8 +37,8 @@ def wind_barbs(winds: xr.Dataset, scenes: xr.Dataset, *, time: TimeLike | None =
         if (part := shown.isel(vector=layer == index)).sizes["vector"]:
             lat, lon = part["lat"].values, (part["lon"].values - west) % 360 + west
             knots = part["u"].values / _KNOT, part["v"].values / _KNOT
-            barbs = axes.barbs(lon, lat, *knots, color=colour, length=4.4, linewidth=0.7, flip_barb=lat < 0, zorder=4)
-            barbs.set_path_effects([withStroke(linewidth=1.2, foreground="black")])
+            barbs = axes.barbs(lon, lat, *knots, color=colour, flip_barb=lat < 0, **_BARBS)
+            barbs.set_path_effects([withStroke(linewidth=1.1, foreground="black")])
     figure.legend(
         handles=[Line2D([], [], color=colour, linewidth=3, label=label) for label, colour in _LAYERS.items()],
         title="A half barb is 5 knots, a barb 10 and a flag 50",

@@ -25,13 +25,14 @@ class SearchSettings(Section):
 
     cloud_reflectance: float = setting(0.3, "A cloud's least `vis`/μ0 just inside its edge.", gt=0, le=2)
     darkening: float = setting(0.75, "A shadow is at most this share as bright as what bounds it.", gt=0, lt=1)
-    min_step: float = setting(0.01, "The least rise in `vis` at a shadow's far end.", gt=0)
+    min_step: float = setting(0.005, "The least rise in `vis` at a shadow's far end.", gt=0)
     same_surface: float = setting(4.0, "The most that `ir1` changes across a shadow's far end (K).", ge=0)
     min_colder: float = setting(4.0, "The cloud is at least this much colder than its shadow (K).", ge=0)
     min_lapse_rate: float = setting(1.5, "It is also colder by at least this for its height (K/km).", ge=0)
     max_lapse_rate: float = setting(15.0, "It is colder by no more than this, plus `hot_ground` (K/km).", gt=0)
     hot_ground: float = setting(15.0, "How much warmer than the air the ground may be (K).", ge=0)
     min_rays: int = setting(5, "The edge pixels that must agree on a shadow's length.", ge=3)
+    significance: float = setting(6.0, "Their vote exceeds chance by this many standard deviations.", ge=0)
     agreeing_share: float = setting(0.6, "The share of a piece of outline that must agree.", gt=0, le=1)
 
 
