@@ -153,7 +153,7 @@ def _start(workers: int) -> Iterator["Client"]:
         Client(cluster, set_as_default=False) as client,
     ):
         if dashboard:
-            logger.info("Dashboard: %s", cluster.dashboard_link)
+            print(f"Dashboard: {cluster.dashboard_link}", file=sys.stderr)
         yield client
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from nephoclim.archive.axis import Axis
 from nephoclim.archive.hierarchy import Hierarchy
+from nephoclim.archive.index import read_month
 from nephoclim.archive.ledger import Ledger, noted_scenes
 from nephoclim.archive.lock import holder, is_interrupted
 from nephoclim.archive.nwp_copies import Copies
@@ -135,8 +136,7 @@ def status(store: Location, *, scenes: Location | None = None, storage_options: 
 def _scenes_status(archive: SceneArchive) -> Status:
     filled, damaged = [], 0
     for month in sorted(archive.recorded_months):
-        # A fresh opening for each month, since an opening keeps the records that it has read.
-        slots = SceneArchive(archive.hierarchy).slots(month)
+        slots = read_month(archive.store, month)
         filled += [time for time, slot in slots.items() if slot.is_filled]
         damaged += sum(slot.is_damaged for slot in slots.values())
     found = _status(archive.hierarchy, archive.grid, archive.axis, np.array(filled, "M8[s]"))

@@ -4,14 +4,14 @@ import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nephoclim.archive.axis import Axis, check_span
-from nephoclim.archive.index import digest, month_name
+from nephoclim.archive.index import digest, month_name, read_month
 from nephoclim.archive.scenes import SceneArchive
 from nephoclim.archive.store import Store
 from nephoclim.errors import InputError
@@ -75,9 +75,16 @@ class ArchivedScenes(Scenes):
         self.platform, self.grid, self.axis = archive.platform, archive.grid, archive.axis
         self.simulated, self._digests = archive.simulated, archive.month_digests
         self.months = list(self._digests)
+        # A month and the two that its history can reach. The archive's own cache would grow with the period.
+        self._recent = lru_cache(maxsize=3)(self._read)
 
     def fingerprints(self, month: str) -> Mapping[np.datetime64, str]:
-        return {time: slot.fingerprint for time, slot in self.archive.slots(month).items() if slot.is_filled}
+        return self._recent(month)
+
+    def _read(self, month: str) -> dict[np.datetime64, str]:
+        """Without the slots that an ingest has added since the archive was opened."""
+        first, last, slots = self.axis.first, self.axis.last, read_month(self.archive.store, month)
+        return {time: slot.fingerprint for time, slot in slots.items() if slot.is_filled and first <= time <= last}
 
     def month_digest(self, month: str) -> str:
         return self._digests[month]
