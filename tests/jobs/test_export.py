@@ -130,7 +130,7 @@ def test_an_input_is_never_overwritten(clouds, tmp_path):
         ("out.nc", {"variable": "efective_radius"}, "Did you mean 'effective_radius'"),
         ("out.nc", {"time": "2013"}, "the data run from 2012-05-28"),
         ("out.nc", {"time": "2012", "end": "2012"}, "one or the other"),
-        ("out.nc", {"region": "Sichuan"}, "the grid covers 29°N–31°N 179°E–178°W"),
+        ("out.nc", {"region": "Sichuan"}, "the grid covers 29N-31N 179E-178W"),
         ("out.nc", {"region": ["Sichuan", "Pacific"]}, "one box"),
         ("out.csv", {"region": "Sechuan"}, "Did you mean 'Sichuan'"),
         ("out.csv", {"bbox": (29, 179, 31, 181)}, "not a box"),

@@ -77,9 +77,9 @@ def compare(
 def _summary(scores: Mapping[str, Any]) -> str:
     unit = "" if scores["units"] == "1" else f" {scores['units']}"
     r = "undefined" if scores["r"] is None else f"{scores['r']:.3f}"
-    ours = "simulated " * (scores.get("simulated") == "true") + scores.get("platform", "the products")
+    label = "Simulated data: " * (scores.get("simulated") == "true")
     return (
-        f"{scores['variable']} of {ours} against {scores['reference']}\n"
+        f"{label}{scores['variable']} of {scores.get('platform', 'the products')} against {scores['reference']}\n"
         f"{scores['count']:,} pairs from {scores['points']:,} values, within {scores['distance_km']:g} km "
         f"and {scores['tolerance']} of the {scores['times']}\n"
         f"R {r}, bias {scores['bias']:+z.4g}{unit}, RMSE {scores['rmse']:.4g}{unit}"

@@ -53,11 +53,11 @@ def _checked(box: Box) -> Box:
 
 
 def format_box(box: Box) -> str:
-    """Such as ``28°N–32°N 103°E–107°E``."""
+    """Such as ``28N-32N 103E-107E``."""
     west, south, east, north = box
-    lats = (f"{abs(lat):g}°{'S' if lat < 0 else 'N'}" for lat in (south, north))
+    lats = (f"{abs(lat):g}{'S' if lat < 0 else 'N'}" for lat in (south, north))
     lons = (180 - (180 - lon) % 360 for lon in (west, east))
-    return "–".join(lats) + " " + "–".join(f"{abs(lon):g}°{'W' if lon < 0 else 'E'}" for lon in lons)
+    return "-".join(lats) + " " + "-".join(f"{abs(lon):g}{'W' if lon < 0 else 'E'}" for lon in lons)
 
 
 def within(box: Box, lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

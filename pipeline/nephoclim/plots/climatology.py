@@ -23,7 +23,15 @@ from nephoclim.graphs.regions import (
     overlaps,
 )
 from nephoclim.graphs.selection import variable_names, with_dimensions
-from nephoclim.plots.maps import add_colour_bar, box_of, draw_map, map_figure, on_map_axes
+from nephoclim.plots.maps import (
+    add_colour_bar,
+    box_of,
+    draw_map,
+    latitude_label,
+    longitude_label,
+    map_figure,
+    on_map_axes,
+)
 from nephoclim.plots.style import SKY, VERMILION, label_for, new_figure, palette_for, title_for
 from nephoclim.text import as_label
 from nephoclim.times import HOUR
@@ -136,7 +144,7 @@ def daily_cycle(
     positions = _unbroken(hours, sorted({index for found in summaries for index in found}))
     for axes, (title, box), found in zip(panels.flat, boxes.items(), summaries, strict=False):
         _draw_boxes(axes, found, positions, width=0.65 * min(np.diff(np.sort(hours)), default=1))
-        axes.set_title(as_label("\n".join(dict.fromkeys([title, format_box(box)]))), fontsize=9)
+        axes.set_title(_region_title(title, box), fontsize=9)
     for axes in panels.flat[len(boxes) :]:
         axes.set_axis_off()
     for axes in panels[:, 0]:
@@ -145,6 +153,12 @@ def daily_cycle(
     months = _months(means)
     figure.suptitle(_title(means, f"{pooled} of {months}" if pooled and months and len(pooled) < 20 else None))
     return figure
+
+
+def _region_title(name: str, box: Box) -> str:
+    west, south, east, north = box
+    bounds = f"{latitude_label(south)}–{latitude_label(north)}, {longitude_label(west)}–{longitude_label(east)}"
+    return bounds if name == format_box(box) else f"{as_label(name)}\n{bounds}"
 
 
 def _summaries(means: xr.DataArray) -> dict[int, dict[str, Any]]:

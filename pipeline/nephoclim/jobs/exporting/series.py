@@ -20,8 +20,8 @@ def write_series(dataset: xr.Dataset, boxes: dict[str, Box], path: Path) -> None
     """With no boxes, the whole grid is the one region."""
     tables = _regional_tables(dataset, boxes) if "lat" in dataset.dims else _point_tables(dataset)
     labels = {name: as_cell(str(value)) for name, value in provenance(dataset).items()}
-    # Excel needs the mark to read UTF-8, and pandas and R's readr pass over it.
-    with path.open("w", encoding="utf-8-sig", newline="") as file:
+    # Excel needs a byte-order mark to read UTF-8, but it troubles other programs: give one only where it is needed.
+    with path.open("w", encoding="utf-8" if "".join(boxes).isascii() else "utf-8-sig", newline="") as file:
         for number, table in enumerate(tables):
             table.assign(**labels).to_csv(file, index=False, header=number == 0, float_format="%.8g")
 
