@@ -104,7 +104,7 @@ def ingest(
     found = _find(files, store, channels, platform)
     report = ingest_found(found, store, wishes, Means(workers, scheduler, progress))
     if not (report.added or report.changed or report.unchanged):
-        _raise_if_fruitless(report, found.sources, store)
+        raise _fruitless(report, found.sources)
     for failure in report.failures:
         if progress:
             print(failure.message, file=sys.stderr)
@@ -154,15 +154,14 @@ def _find(files: Any, store: Store, channels: Mapping[str, str] | None, platform
     return find_scenes(listed, store, channels, platform)
 
 
-def _raise_if_fruitless(report: IngestReport, sources: Sequence[SceneSource], store: Store) -> None:
+def _fruitless(report: IngestReport, sources: Sequence[SceneSource]) -> NephoclimError:
     if report.failures:
         more = len(report.failures) - 3
         lines = [failure.message for failure in report.failures[:3]] + [f"And {more:,} more like these."] * (more > 0)
         is_input = all(failure.is_bad_input for failure in report.failures)
-        raise (InputError if is_input else NephoclimError)("\n".join(lines))
-    if not sources or SceneArchive.find(store) is None:
-        name = sources[0].name if sources else "The input"
-        raise InputError(f"{name} has no valid value in the box. Check the file, its units and the box.")
+        return (InputError if is_input else NephoclimError)("\n".join(lines))
+    name = sources[0].name if sources else "The input"
+    return InputError(f"{name} has no valid value in the box. Check the file, its units and the box.")
 
 
 def _described(plan: Plan) -> str:
@@ -187,7 +186,7 @@ def _carry_out(plan: Plan, writer: SceneWriter, means: Means, report: IngestRepo
                 _count(report, work, outcome)
                 commits.add(work, outcome)
                 advance(1)
-    if report.added or report.changed or report.unchanged or plan.up_to_date or not report.failures:
+    if report.added or report.changed or report.unchanged or plan.up_to_date:
         commits.flush()
 
 

@@ -84,7 +84,7 @@ def make_plan(sources: Sequence[SceneSource], archive: SceneArchive | None, wish
 def _layout(sources: Sequence[SceneSource], archive: SceneArchive | None, wishes: Wishes) -> Layout:
     first = sources[0]
     if archive is None:
-        cadence = _own_cadence(sources) if wishes.cadence is None else wishes.cadence
+        cadence = own_cadence(sources) if wishes.cadence is None else wishes.cadence
         layout = Layout(first.platform, _new_grid(sources, wishes), cadence, first.simulated)
         model = f"{first.name} is"
     else:
@@ -155,7 +155,7 @@ def _kept_cells(source: SceneSource, wishes: Wishes) -> Grid:
     return Grid(float(grid.lat[rows[0]]), first_lon, grid.lat_step, grid.lon_step, rows.size, columns.size)
 
 
-def _own_cadence(sources: Sequence[SceneSource]) -> np.timedelta64:
+def own_cadence(sources: Sequence[SceneSource]) -> np.timedelta64:
     """An hour, unless three or more gridded scenes show a steady step under that. Gaps and jitter are allowed."""
     times = np.unique(np.array([source.time for source in sources if source.own_grid], "M8[s]"))
     if times.size < 3:

@@ -17,7 +17,7 @@ from nephoclim.files import FileRef, Location, expand, redact
 from nephoclim.jobs.cluster import Workers, check_cluster
 from nephoclim.jobs.ingest import IngestReport, Means, ingest_found
 from nephoclim.jobs.ingest_files import Found, find_scenes
-from nephoclim.jobs.ingest_plan import Wishes
+from nephoclim.jobs.ingest_plan import Wishes, own_cadence
 from nephoclim.jobs.ingest_tasks import Unread
 from nephoclim.jobs.templates import filled_in, is_template
 from nephoclim.jobs.workflow import Sources, read_workflow
@@ -154,8 +154,9 @@ class _Refresh:
             first, last = first + (epoch - first) % cadence - half, last - (last - epoch) % cadence + half - SECOND
         files = self._files(imagery, first, last)
         found = find_scenes(files, self.store, imagery.channels, imagery.platform, missing_ok=True)
-        if archive is None and self.wishes.cadence is None and any(source.own_grid for source in found.sources):
-            cadence = SECOND  # The scenes themselves are to set it.
+        if archive is None and self.wishes.cadence is None:
+            cadence = own_cadence(found.sources)
+            self.wishes = replace(self.wishes, cadence=cadence)
         wanted = [source for source in found.sources if self._is_in_period(nearest_slot(source.time, cadence))]
         return replace(found, sources=wanted)
 

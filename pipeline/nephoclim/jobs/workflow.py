@@ -17,6 +17,18 @@ from nephoclim.text import read_toml
 Options = dict[str, Any]
 
 
+class _WithOptions(Section):
+    storage_options: Options = Field({}, repr=False)
+
+    @field_validator("storage_options", mode="before")
+    @classmethod
+    def _as_table(cls, value: Any) -> Any:
+        """The usual message would quote the value."""
+        if not isinstance(value, Mapping):
+            raise ValueError("it must be a table. Write it as storage_options = { anon = true }.")
+        return value
+
+
 class Period(Section):
     """Give ``look_back`` for a scheduled job, ``start`` and ``end`` for a fixed one, or nothing for all there is."""
 
@@ -31,12 +43,11 @@ class Period(Section):
         return value.isoformat() if isinstance(value, dt.date) else str(value) if type(value) is int else value
 
 
-class Sources(Section):
+class Sources(_WithOptions):
     #: Files, folders, patterns or URLs, in which ``{time:%Y/%j/%H}`` stands for each time of the period.
     sources: list[str] = Field(min_length=1)
     #: The step of those times. By default, that of the finest field in the template.
     every: str | None = None
-    storage_options: Options = Field({}, repr=False)
 
     @field_validator("sources", mode="before")
     @classmethod
@@ -56,11 +67,10 @@ class Nwp(Sources):
     tolerance: str = "12h"
 
 
-class Archives(Section):
+class Archives(_WithOptions):
     scenes: str = Field(min_length=1)
     #: Without it, the workflow only ingests.
     products: str | None = Field(None, min_length=1)
-    storage_options: Options = Field({}, repr=False)
 
 
 class Analysis(Section):
@@ -91,7 +101,7 @@ def read_workflow(path: Location) -> Workflow:
         filled = _from_environment(Workflow(**values).model_dump())
         return Workflow(**_placed(filled, Path(path).expanduser().absolute().parent))
     except InputError as error:
-        raise InputError(redact(f"{path}: {error}", values)) from None
+        raise InputError(redact(f"{path}: {error}")) from None
 
 
 def _from_environment(value: Any) -> Any:
