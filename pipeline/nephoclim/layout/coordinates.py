@@ -118,5 +118,5 @@ def _without_noise(values: Degrees, noise: float) -> Degrees:
         for round_step in (round(step, decimals), fraction):
             line = round(float(values[0]), decimals) + round_step * np.arange(values.size)
             if abs(line - values).max() <= noise:
-                return np.round(line, 9)
+                return np.round(line, 9).astype(float)
     return np.round(values, 9)

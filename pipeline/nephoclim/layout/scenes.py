@@ -79,8 +79,9 @@ def _renamed(dataset: xr.Dataset, name: str) -> xr.Dataset:
     """The variables of the layout under their standard names, and the axes."""
     own = channel_names(dataset, name)
     for key in (*PER_IMAGE, *SURFACE, "observation_time"):
-        own |= dict.fromkeys([key], found[0]) if (found := matching(dataset.variables, [folded(key)])) else {}
-    axes = [key for axis in _IMAGE if (key := find_axis(dataset, axis)) is not None]
+        if found := matching(dataset.variables, [folded(key)]):
+            own[key] = found[0]
+    axes = [holder for axis in _IMAGE if (holder := find_axis(dataset, axis)) is not None]
     variables = {key: dataset.variables[old] for key, old in own.items()}
     return xr.Dataset(variables, {key: dataset.variables[key] for key in axes}, dataset.attrs)
 

@@ -134,7 +134,7 @@ def _with_level_dimension(dataset: xr.Dataset) -> xr.Dataset:
         level = dataset.variables[scalars[0]]
         fields = {key: field.variable for key, field in dataset.data_vars.items()}
         lifted = {key: arranged(field, {scalars[0]: 1, **field.sizes}) for key, field in fields.items()}
-        return dataset.assign_coords({scalars[0]: (scalars[0], [level.item()], level.attrs)}).assign(lifted)
+        return dataset.assign_coords({scalars[0]: (scalars[0], [level.values.item()], level.attrs)}).assign(lifted)
     for key in matching(dataset.coords, [_LEVEL]):
         dims = dataset.variables[key].dims
         if len(dims) == 1 and key not in dataset.dims and dims[0] not in dataset.variables:
@@ -224,7 +224,7 @@ def _conversion(
 
 
 #: Where the highest of a field's values lies in each of the units that it may be in.
-_PEAKS = {
+_PEAKS: dict[str, dict[units.Conversion, tuple[float, float]]] = {
     "K": {units.SAME: (150, 370), units.CELSIUS: (-90, 70)},
     "kg kg-1": {units.SAME: (0, 0.06), units.GRAMS: (0.1, 60)},
     "1": {units.SAME: (0, 1.5), units.PERCENT: (2, 200)},

@@ -85,7 +85,7 @@ def window_profile(
     path = _path(air, aloft, on_ground)
 
     band = PlanckBand(1e4 / float(wavelength_um))
-    secant = 1 / np.maximum(cosine, LEAST_COS_ZENITH)
+    secant = np.reciprocal(np.maximum(cosine, LEAST_COS_ZENITH))
     transmitted, emitted = _transfer(path, secant, band, absorption or _absorption(wavelength_um))
     skin = np.where(np.isnan(skin), on_ground.temperature, skin)
     black = radiance(np.concatenate([skin[None], air.temperature]), band)

@@ -95,8 +95,9 @@ def _with_channels(raw: xr.Dataset, channels: Mapping[str, str] | None, name: st
 def _standard(raw: xr.Dataset, name: str, platform: str | None, inspect: bool = False) -> xr.Dataset:
     """Large images with units are left unread, since a source checks each as it reads it."""
     unitless = [key for key, own in channel_names(raw, name).items() if not stated_units(raw.variables[own])]
-    cells = math.prod(raw.variables[key].size for axis in ("lat", "lon") if (key := find_axis(raw, axis)))
-    scenes = scene_part(raw, name, platform, inspect=inspect or bool(unitless) or cells < _SMALL_IMAGE_CELLS)
+    lengths = [raw.variables[key].size for axis in ("lat", "lon") if (key := find_axis(raw, axis))]
+    is_small = math.prod(lengths) < _SMALL_IMAGE_CELLS
+    scenes = scene_part(raw, name, platform, inspect=inspect or is_small or bool(unitless))
     if "vis" in unitless:
         _check_dim_light(scenes, name)
     return scenes

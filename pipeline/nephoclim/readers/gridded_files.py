@@ -135,7 +135,7 @@ def _open_zarr(file: FileRef) -> xr.Dataset:
     # Consolidated metadata may be stale, but without it a remote store of many variables takes minutes to open.
     if file.is_local:
         return xr.open_dataset(Path(file.url), engine="zarr", consolidated=False, **_OPTIONS)
-    options = {"engine": "zarr", "storage_options": dict(file.storage_options or {}) or None} | _OPTIONS
+    options: dict[str, Any] = _OPTIONS | {"engine": "zarr", "storage_options": dict(file.storage_options or {}) or None}
     try:
         return xr.open_dataset(file.url, consolidated=True, **options)
     except (KeyError, ValueError):

@@ -46,7 +46,8 @@ def combined(parts: dict[str, list[Part]], name: str) -> xr.Dataset:
     whole = [key for key in HUMIDITIES if key in parts and not _absent(parts[key], times).size]
     keys = needed_fields(set(parts) - (set(HUMIDITIES) - set(whole[:1]) if whole else set()), name, listed(parts))
     coords: dict[Any, Any] = {axis: reference.field[axis] for axis in ("lat", "lon") if axis in reference.field.dims}
-    variables, signatures = {}, np.zeros(1 if times is None else times.size, np.uint64)
+    variables: dict[str, xr.Variable] = {}
+    signatures = np.zeros(1 if times is None else times.size, np.uint64)
     for key in keys:
         chosen = sorted((_aligned(part, reference, key) for part in parts[key]), key=lambda part: part.step)
         variable, stamps = _over_time(chosen, key, times)
@@ -131,9 +132,9 @@ def _aligned(part: Part, reference: Part, key: str) -> Part:
 
 def _checked(variable: xr.Variable, times: Times | None, key: str, name: str, selection: Selection) -> NDArray[Any]:
     values = _without_fills(variable[selection].values)
-    positions = [None] if times is None else np.arange(times.size)[selection[0]]
+    positions: Any = [None] if times is None else np.arange(times.size)[selection[0]]
     for at, part in zip(positions, [values] if times is None else values, strict=True):
-        subject = f"{name}: {key}" + ("" if times is None else f" at {format_time(times[at])}")
+        subject = f"{name}: {key}" + ("" if times is None else f" at {format_time(times[int(at)])}")
         # The cells asked for may all be under the ground: only the whole field tells that it is missing.
         nothing = part.size and np.isnan(part).all()
         check_field(
