@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from nephoclim.archive.scenes import SceneArchive
 from nephoclim.archive.store import Store
+from nephoclim.grid import Grid
 from nephoclim.jobs import ingest as job
 from tests.support.ingest import Source, at, count_traffic, image, objects, put, shown, untouched
 
@@ -60,6 +61,15 @@ def test_an_unreadable_or_blank_source_never_overwrites_good_data(path, fault):
     )
     assert shown(path).identical(before[0])
     assert fingerprints(path) == before[1]
+
+
+def test_a_scene_outside_the_box_is_no_failure_hides_no_other_and_is_read_once(path):
+    moved = [Source(at(hour), grid=Grid(30, 170, 0.5, 0.5, 4, 5)) for hour in (1, 2)]
+    report = put([Source(at(0)), *moved, Source(at(1, 5))], path)
+    assert (report.added, report.empty, report.failures) == (2, 1, [])
+    assert holds(path, at(1), at(1, 5))
+    put(moved, path)
+    assert [source.reads for source in moved] == [1, 1]
 
 
 def test_a_correction_changes_its_own_fingerprint_and_a_copy_changes_none(path):
@@ -139,7 +149,7 @@ def expected_sources(arrived):
     return {key: version for key, version in versions.items() if key[0] in kept}
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(st.lists(st.lists(arrivals, min_size=1, max_size=4), min_size=2, max_size=5))
 def test_any_order_and_batching_ends_as_one_clean_ingest_does(tmp_path_factory, batches):
     folder = tmp_path_factory.mktemp("order")

@@ -121,7 +121,7 @@ def test_hourly_refreshes_with_late_nwp_end_as_one_clean_run_and_then_rest(job, 
     (tmp_path / "nwp").mkdir()
     simulate_atmosphere(GRID.bbox, at(-6), at(12)).to_netcdf(tmp_path / "nwp/model.nc")
     arrive(job, at(5))
-    late = nc.refresh(job, end=at(5)).run
+    late = nc.refresh(job, end=at(5).astype("M8[m]")).run
     assert (late.analysed, "reference_atmosphere" in late.fallbacks) == (3, False)
     nc.ingest(tmp_path / "inbox", tmp_path / "clean-scenes")
     nc.run(tmp_path / "clean-scenes", tmp_path / "clean", atmosphere=tmp_path / "nwp/model.nc", method="published")

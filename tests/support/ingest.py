@@ -16,7 +16,7 @@ from nephoclim.grid import Grid
 from nephoclim.jobs.ingest import Means, ingest_found
 from nephoclim.jobs.ingest_files import Found
 from nephoclim.jobs.ingest_plan import Wishes
-from nephoclim.readers.source import SceneSource
+from nephoclim.readers.source import OutsideBoxError, SceneSource
 from nephoclim.scene import Scene
 from nephoclim.sensors import PlanckBand
 
@@ -62,6 +62,8 @@ class Source(SceneSource):
         self.reads += 1
         if self.broken:
             raise InputError(f"{self.name} is truncated. Fetch it again.")
+        if self.grid.west > grid.bbox[2]:
+            raise OutsideBoxError(f"{self.name} shows none of the box.")
         blank = np.nan if self.blank else 0
         channels = {band: image(band, self.time, self.version, grid) + np.float32(blank) for band in self.bands}
         lag = 0 if "ir1" in self.bands else 7

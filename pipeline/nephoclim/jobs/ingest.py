@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 #: At most this much finished work is lost to a kill.
 SECONDS_BETWEEN_COMMITS = 10.0
 #: Rough costs on one core, by which to judge whether a cluster would pay.
-_SECONDS_A_SATELLITE_SCENE, _SECONDS_A_CELL = 1.5, 1.5e-7
+_SECONDS_A_SATELLITE_SCENE, _SECONDS_A_CELL = 0.5, 1.5e-7
 
 logger = logging.getLogger(__name__)
 
@@ -50,6 +50,8 @@ class IngestReport:
     failures: list[Unread] = field(default_factory=list)
     #: The archive's platform, grid and cadence, in words.
     description: str = ""
+    #: What was said of the first scene that lay outside the box, if one did.
+    outside: str = ""
 
     def as_dict(self) -> dict[str, Any]:
         failures = [{"name": failure.name, "message": failure.message} for failure in self.failures]
@@ -161,7 +163,7 @@ def _fruitless(report: IngestReport, sources: Sequence[SceneSource]) -> Nephocli
         is_input = all(failure.is_bad_input for failure in report.failures)
         return (InputError if is_input else NephoclimError)("\n".join(lines))
     name = sources[0].name if sources else "The input"
-    return InputError(f"{name} has no valid value in the box. Check the file, its units and the box.")
+    return InputError(report.outside or f"{name} has no valid value in the box. Check the file, its units and the box.")
 
 
 def _described(plan: Plan) -> str:
@@ -219,6 +221,7 @@ def _in_order(cluster: Cluster, batches: Sequence[Batch]) -> Iterator[tuple[Slot
 def _count(report: IngestReport, work: SlotWork, outcome: Outcome) -> None:
     old, new = work.record, outcome.update.record
     report.failures += outcome.failures
+    report.outside = report.outside or outcome.outside
     if new.is_filled and not old.is_filled:
         report.added += 1
     elif new.fingerprint != old.fingerprint:

@@ -17,7 +17,7 @@ from nephoclim.archive.store import Store
 from nephoclim.errors import InputError, NephoclimError
 from nephoclim.files import cause, redact
 from nephoclim.grid import TILE_CELLS, Grid
-from nephoclim.readers.source import SceneSource
+from nephoclim.readers.source import OutsideBoxError, SceneSource
 from nephoclim.scene import Scene
 from nephoclim.variables.scenes import CHANNELS
 
@@ -65,6 +65,8 @@ class Outcome:
     #: Positions in the work's ``sources``.
     read: list[int] = field(default_factory=list)
     failures: list[Unread] = field(default_factory=list)
+    #: What a reader said of a scene that shows none of the box.
+    outside: str = ""
 
 
 @dataclass(frozen=True)
@@ -96,10 +98,15 @@ def _ingest_slot(batch: Batch, work: SlotWork) -> Outcome:
         try:
             scene = source.read(batch.grid)
             _check_scene(scene, source, batch.grid)
+        except OutsideBoxError as error:
+            # A sound file, such as that of a sector that has moved away. Fetching it again would not help.
+            _mark_empty(outcome.update, source, names)
+            outcome.outside = str(error)
         except Exception as error:
             outcome.failures.append(_unread(source, error))
             continue
-        settled |= _merge(batch, outcome.update, source, scene, names)
+        else:
+            settled |= _merge(batch, outcome.update, source, scene, names)
         outcome.read.append(work.sources.index(source))
     return outcome
 
@@ -132,9 +139,8 @@ def _merge(batch: Batch, update: SlotUpdate, source: SceneSource, scene: Scene, 
             content = digest(packed)
             stamp = _stamp_or_stage(batch, update, name, packed, content)
             taken[name] = Stored(content, stamp, _mark(source, name), source.revisions.get(name, ""))
-    update.offered.update(names)
-    empty = {*old.empty, *(_mark(source, name) for name in names if name not in taken)} - {_UNSIGNED}
-    update.record = replace(old, empty=tuple(sorted(empty)))
+    update.offered.update(scene.channels.keys() & names)
+    _mark_empty(update, source, [name for name in names if name not in taken])
     if not taken:
         return set()
     kept = old if time == old.time else Slot()
@@ -148,6 +154,11 @@ def _merge(batch: Batch, update: SlotUpdate, source: SceneSource, scene: Scene, 
     update.staged = {name: key for name, key in update.staged.items() if name in channels}
     update.record = replace(update.record, time=time, channels=channels, details=details)
     return set(taken)
+
+
+def _mark_empty(update: SlotUpdate, source: SceneSource, names: list[str]) -> None:
+    marks = {*update.record.empty, *(_mark(source, name) for name in names)} - {_UNSIGNED}
+    update.record = replace(update.record, empty=tuple(sorted(marks)))
 
 
 def _stamp_or_stage(batch: Batch, update: SlotUpdate, name: str, packed: NDArray[np.int16], content: str) -> int:
