@@ -47,10 +47,12 @@ def test_a_simulated_sheared_wind_is_tracked_within_2_m_s_and_verification_finds
     rms = np.sqrt((abs(winds.u + 1j * winds.v - wind_at(true_level)) ** 2).mean().item())
 
     stations = [(lat, lon) for lat in (10, 12, 14, 16) for lon in (148, 153, 157, 158.5)]
-    (tmp_path / "sondes.txt").write_text("".join(igra_text(LEVELS, wind_at(LEVELS), *place) for place in stations))
+    for number, place in enumerate(stations):
+        (tmp_path / f"{number}.txt").write_text(igra_text(LEVELS, wind_at(LEVELS), *place, station=f"XXM{number:08}"))
     found = nc.verify_winds(winds, tmp_path)
     right = (found.pairs.best_fit_level == true_level[found.pairs.vector]).mean()
     print(f"{winds.sizes['vector']} vectors, RMS {rms:.2f} m/s; {found}; best fit exact {right:.2f}\n{found.scores()}")
+    print("median top by true level:", winds.pressure_top.to_pandas().groupby(true_level).median().to_dict())
     assert min(np.bincount(true_level)[[300, 500, 700]]) > 30
     assert rms < 2
     assert right > 0.9

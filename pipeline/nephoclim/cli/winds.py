@@ -155,6 +155,6 @@ def verify(
     for reason, count in found.rejected["reason"].value_counts().head(5).items():
         print(f"  {count:,} rejected: {reason}")
     print(scores.rename(columns={"rms": "RMS (m/s)", "speed_bias": "speed bias (m/s)"}).round(2).to_string())
-    for path, frame in ((to, scores.reset_index()), (pairs, found.pairs), (table, heights.reset_index())):
-        if path:
-            print(f"Wrote {write_frame(frame, path, found.pairs.attrs)}")
+    for target, frame in ((to, scores.reset_index()), (pairs, found.pairs), (table, heights.reset_index())):
+        if target:
+            print(f"Wrote {write_frame(frame, target, found.pairs.attrs)}")

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import dask.system
 import numpy as np
@@ -24,7 +24,7 @@ from nephoclim.settings.winds import WindSettings, WindSettingsLike
 from nephoclim.times import DurationLike, TimeLike
 from nephoclim.variables.winds import HeightMethod
 
-HeightLike = Location | pd.DataFrame
+HeightLike: TypeAlias = Location | pd.DataFrame
 
 _NAMED = {
     "wht90": HeightMethod.WHT90,

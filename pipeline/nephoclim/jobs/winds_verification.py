@@ -63,7 +63,7 @@ class WindVerification:
         """A table like WHT90 from the pairs of upper cloud, in hPa. NaN where there are too few."""
         upper = self.pairs["upper_cloud"].to_numpy() == 1 if "upper_cloud" in self.pairs else slice(None)
         pairs = self.pairs[upper]
-        differences = abs(self.profiles[upper] - _wind(pairs)[:, None])
+        differences = np.abs(self.profiles[upper] - _wind(pairs)[:, None])
         belt, month = belt_number(pairs["lat"].to_numpy()), month_index(pairs["time"].to_numpy())
         table = method.derive_table(differences, belt, month, self.settings.min_pairs)
         return pd.DataFrame(table, pd.Index(BELTS, name="belt"), list(MONTHS))
@@ -172,7 +172,7 @@ def _pairs(
     vectors = vectors[inside]
     pressure = vectors["pressure"].to_numpy(float) if "pressure" in vectors else np.full(len(vectors), np.nan)
     sonde = method.wind_at(np.broadcast_to(profile, (len(vectors), len(profile))), pressure)
-    differences = abs(profile - _wind(vectors)[:, None])
+    differences = np.abs(profile - _wind(vectors)[:, None])
     return vectors.assign(
         station=sounding.station,
         sounding_time=sounding.time,

@@ -16,6 +16,8 @@ from nephoclim.settings.shadow import GeometrySettings
 Floats = NDArray[np.float64]
 Steps = NDArray[np.complex128]
 
+_TALL = 11_000.0
+
 
 def flat_height(length: Any, solar_zenith: Any) -> Any:
     """The paper's H = d / tan θ. NaN under a sun that is overhead or down, which casts no shadow to measure."""
@@ -50,8 +52,12 @@ def _lean(body: Direction) -> Steps:
 
 
 def shadow_step(edge: Sight) -> Steps:
-    """From an edge to its shadow in the image, for each metre of height."""
-    return _lean(edge.satellite) - _lean(edge.sun)
+    """From an edge to its shadow in the image, for each metre of height.
+
+    The Earth's curvature bends a long shadow's line by a pixel or so. This is the line of a tall cloud's.
+    """
+    view, sun = _lean(edge.satellite), _lean(edge.sun)
+    return _lean(edge.moved(_TALL * view / 2).satellite) - _lean(edge.moved(_TALL * (view - sun / 2)).sun)
 
 
 def pixel_along(direction: Steps, lat: Floats, pixel_degrees: tuple[float, float]) -> Floats:

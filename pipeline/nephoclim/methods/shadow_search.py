@@ -70,7 +70,7 @@ def search(
     vis: Field, ir1: Field, lighting: Callable[[Steps], Lighting], highest: float, settings: SearchSettings
 ) -> Found:
     """One edge and its shadow's far end for each piece of outline whose shape a shadow repeats."""
-    origins, steps = _edges(vis, lighting, settings)
+    origins, steps = _edges(vis, ir1, lighting, settings)
     samples = int(min(highest * abs(steps).max(initial=0), np.hypot(*vis.shape)) / _SAMPLE) + 1
     batches = np.array_split(np.arange(len(origins)), len(origins) * samples // _BATCH_SAMPLES + 1)
     parts = (_follow(vis, ir1, origins[batch], steps[batch], samples, settings) for batch in batches)
@@ -87,17 +87,18 @@ def search(
     return Found(edge, end, straight != 0)
 
 
-def _edges(vis: Field, lighting: Callable[[Steps], Lighting], settings: SearchSettings) -> tuple[Steps, Steps]:
+def _edges(
+    vis: Field, ir1: Field, lighting: Callable[[Steps], Lighting], settings: SearchSettings
+) -> tuple[Steps, Steps]:
     """The pixels at which bright cloud darkens fastest towards its shadow, and the step there."""
     down, across = (ndimage.gaussian_filter(vis, 0.8, order=order, radius=2) for order in ((1, 0), (0, 1)))
     slope = np.hypot(down, across)
     rows, columns = np.nonzero(slope > np.maximum((1 - settings.darkening) / 3 * vis, settings.min_step))
-    points = columns + 1j * rows
-    step, cos_sun = lighting(points)
+    step, cos_sun = lighting(columns + 1j * rows)
     usable = np.isfinite(step)
-    rows, columns, points, step, cos_sun = (values[usable] for values in (rows, columns, points, step, cos_sun))
-    ahead, steepness = step / abs(step), slope[rows, columns]
-    darker = -(across[rows, columns] + 1j * down[rows, columns]) / steepness
+    pixels, step, cos_sun = (rows[usable], columns[usable]), step[usable], cos_sun[usable]
+    points, ahead, steepness = pixels[1] + 1j * pixels[0], step / abs(step), slope[pixels]
+    darker = -(across[pixels] + 1j * down[pixels]) / steepness
     inside = sample(vis, points - 1.5 * darker)
     is_edge = (
         ((darker * ahead.conj()).real > _FACING)
@@ -109,6 +110,8 @@ def _edges(vis: Field, lighting: Callable[[Steps], Lighting], settings: SearchSe
     # The foot of a tower's shaded side is an edge too, but not the one that casts the shadow.
     behind = sample(vis, points[:, None] - ahead[:, None] * np.arange(1, 9))
     is_top = inside >= settings.darkening * np.fmax.reduce(behind, axis=1)
+    # A sunlit side that meets a duller top is no edge either: beyond a true one the infrared warms.
+    is_top &= sample(ir1, points + 3 * ahead) - sample(ir1, points - 2 * ahead) >= settings.min_colder / 2
     return points[is_top], step[is_top]
 
 

@@ -148,7 +148,7 @@ def _refine(templates: Field, image: Field, peaks: Indices) -> tuple[Floats, Flo
     """
     half = templates.shape[1] // 2 + _REACH
     patches = boxes(image, peaks, (half, half)) - np.float32(260)
-    slopes = np.stack(np.gradient(templates, axis=(1, 2)), axis=1)
+    slopes = np.stack([np.gradient(templates, axis=axis) for axis in (1, 2)], axis=1)
 
     def along_slopes(values: Field) -> Floats:
         return np.einsum("naij,nij->na", slopes, values).astype(np.float64)

@@ -52,7 +52,7 @@ def track(frame: Frame, others: Sequence[Frame], centres: Indices, grid: Grid, s
     else:
         # With no third image the match is tracked back instead: a false one seldom returns.
         part, _ = _leg(others[0], frame, np.rint(ends[found]).astype(np.intp), grid, settings)
-    second = Motion(*(np.full_like(values, np.nan) for values in first))
+    second = Motion._make(np.full_like(values, np.nan) for values in first)
     for whole, values in zip(second, part, strict=True):
         whole[found] = values
     return _checked(first, second, len(others) == 1, centres, settings)
@@ -92,7 +92,7 @@ def _checked(first: Motion, second: Motion, alone: bool, centres: Indices, setti
     correlation = np.minimum(first.correlation, second.correlation)
     noise = settings.tolerance_pixels * np.maximum(first.pixel_speed, second.pixel_speed)
     tolerance = settings.tolerance + settings.tolerance_share * abs(wind) + noise
-    in_time = _score(abs(first.wind - second.wind), tolerance)
+    in_time = _score(np.abs(first.wind - second.wind), tolerance)
     nearest = _nearest_difference(wind, in_time >= 0.5, centres, settings.spacing)
     in_space = np.where(np.isinf(nearest), _LONE_SCORE, _score(nearest, tolerance))
     flags = (

@@ -1,6 +1,7 @@
 """Wind vectors from ``track_winds``, from its files, or from any table with their columns."""
 
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from nephoclim.readers.soundings.sounding import METRES_A_SECOND
 from nephoclim.readers.table import read_table
 from nephoclim.variables.winds import PRESSURE_OF
 
-WindsLike = xr.Dataset | pd.DataFrame | Location
+WindsLike: TypeAlias = xr.Dataset | pd.DataFrame | Location
 
 _NEEDED = ("time", "lat", "lon", "u", "v")
 _PRESSURES = ("pressure", *PRESSURE_OF.values())
