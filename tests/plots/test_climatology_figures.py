@@ -23,7 +23,7 @@ def test_boxes_hold_a_regions_quartiles_and_run_on_through_midnight():
     assert axes.get_title().startswith("Sichuan")
     boxes = [patch.get_path().get_extents() for patch in axes.patches if isinstance(patch, PathPatch)]
     assert sorted((box.intervalx.mean(), box.y0, box.y1) for box in boxes) == [(23, 8, 12), (25, 9, 13)]
-    dots = sorted(line.get_ydata()[0] for line in axes.lines if line.get_marker() == "o")
+    dots = sorted(y for line in axes.lines if line.get_marker() == "o" for y in line.get_ydata())
     heights = np.concatenate([line.get_ydata() for line in axes.lines])
     assert (dots, heights.min(), heights.max()) == (pytest.approx([12, 13]), 6, 25)
 

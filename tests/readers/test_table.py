@@ -21,6 +21,7 @@ SAVED = {
     "headings behind a #": f"# {CLEAN}".encode(),
     "other headings": CLEAN.replace("time,lat,lon", 'Time (UTC), LATITUDE [deg] ,"Longitude (°E)"').encode(),
     "a line of units": CLEAN.replace("site\n", "site\nUTC,degrees_north,degrees_east,um,\n").encode(),
+    "a line of no units": CLEAN.replace("site\n", "site\n,-,-,[um],-\n").encode(),
     "spaces": CLEAN.replace(" ", "T").replace(",,", ",NaN,").replace(",", "   ").encode(),
     "hemispheres": CLEAN.replace("30.5", "30.5°N").replace("-103.25", "103.25 W").replace("-8.125", "8.125S").encode(),
     "degrees west": CLEAN.replace("lon", "lon (°W)").replace("-103", "103").replace("179", "-179").encode(),

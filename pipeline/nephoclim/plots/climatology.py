@@ -64,7 +64,7 @@ def climatology_maps(
     side_by_side = 1 if periods <= 4 else 2
     rows = math.ceil(periods / side_by_side)
     figure, grid = map_figure(box_of(on_map_axes(maps[name].isel({axis: 0}))), rows, 2 * side_by_side)
-    palettes = palette_for(maps[name], limits), palette_for(maps[count], (0, max(int(maps[count].max()), 1)), "viridis")
+    palettes = palette_for(maps[name], limits), palette_for(maps[count], (0, max(int(maps[count].max()), 1)), "cividis")
     for index, pair in enumerate(grid.reshape(-1, 2)):
         for axes, field, palette in zip(pair, (name, count), palettes, strict=True):
             if index >= periods:

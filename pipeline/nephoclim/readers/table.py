@@ -159,7 +159,9 @@ def _header(sample: list[_Row]) -> _Row | None:
 
 def _are_units(row: _Row) -> bool:
     """Whether this is the line of units that data servers and loggers put under the headings."""
-    return not _is_data(row) and any(re.match(r"[(\[]?(°|deg)", cell, re.IGNORECASE) for cell in row.cells)
+    in_degrees = any(re.match(r"[(\[]?(°|deg)", cell, re.IGNORECASE) for cell in row.cells)
+    unnamed = all(cell.casefold() in BLANKS or cell.startswith(("(", "[")) for cell in row.cells)
+    return not _is_data(row) and (in_degrees or unnamed)
 
 
 def _table(name: str, header: _Row, rows: list[_Row], delimiter: str) -> Table:
@@ -185,7 +187,9 @@ def _table(name: str, header: _Row, rows: list[_Row], delimiter: str) -> Table:
         match = _WITH_UNIT.fullmatch(heading)
         title, unit = match.groups() if match else (heading, _cell(units, index).strip("()[]"))
         texts = [_cell(row.cells, index) for row in rows]
-        columns.append(Column(name, title.strip(), unit.strip() or None, texts, lines, marks))
+        columns.append(
+            Column(name, title.strip(), None if unit.strip() in BLANKS else unit.strip(), texts, lines, marks)
+        )
     return Table(name, columns)
 
 
