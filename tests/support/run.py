@@ -40,10 +40,10 @@ def atmosphere():
     return _atmosphere().copy(deep=True)
 
 
-def corrected(images, time):
-    """The scenes with one image 4 K warmer and a little darker, as a recalibration might leave it."""
+def corrected(images, time, kelvin=4):
+    """The scenes with one image warmer and a little darker, as a recalibration might leave it."""
     changed = images.copy(deep=True)
-    changed["ir1"].loc[time] += 4
+    changed["ir1"].loc[time] += kelvin
     changed["vis"].loc[time] *= 0.8
     return changed
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from nephoclim.archive.journal import JOURNAL
 from nephoclim.archive.store import Store
 
 _READS = ("read", "listed")
@@ -23,7 +24,7 @@ def on_write(number, action):
 
     def counted(store, verb, key, *arguments):
         if verb not in _READS:
-            changes.append((verb, key.rstrip("0123456789abcdef./")))
+            changes.append((verb, key))
             if next(count) == number:
                 action()
         return attempt(store, verb, key, *arguments)
@@ -41,12 +42,10 @@ def die_on_write(number):
 
 
 def spread(changes, points):
-    """The first change of each kind of step that is not a plain chunk, and then evenly, to make up the number."""
-    firsts = {}
-    for number, (verb, key) in enumerate(changes, 1):
-        firsts.setdefault((verb, key if key.startswith("bookkeeping") else ""), number)
+    """Just before each journal is written and while it is half carried out, and so many more at even steps."""
+    journals = [number for number, change in enumerate(changes, 1) if change == ("written", JOURNAL)]
     even = np.linspace(2, len(changes), points).astype(int).tolist()
-    return sorted({*firsts.values(), *even})
+    return sorted({*journals, *(min(number + 3, len(changes)) for number in journals), *even})
 
 
 def main(folder, points):

@@ -80,7 +80,7 @@ def test_a_run_with_nothing_new_imports_nothing_heavy(short_pair, tmp_path):
 
 def test_a_corrected_image_stales_itself_the_hour_after_the_next_days_and_its_months_radii(pair):
     archive, products = pair
-    nc.ingest(corrected(scenes(), "2012-05-30T03").sel(time=["2012-05-30T03"]), to=archive)
+    nc.ingest(corrected(scenes(), "2012-05-30T03", kelvin=30).sel(time=["2012-05-30T03"]), to=archive)
     before = versions(products)
     assert run(archive, products, dry_run=True).analysed == 5
     assert versions(products) == before

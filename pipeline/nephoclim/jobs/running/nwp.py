@@ -13,7 +13,7 @@ from nephoclim.archive.store import Store
 from nephoclim.errors import InputError, NephoclimError
 from nephoclim.files import Location, StorageOptions
 from nephoclim.graphs.nwp_times import nwp_times
-from nephoclim.jobs.running.scenes import Scenes, is_simulated
+from nephoclim.jobs.running.scenes import Scenes
 from nephoclim.times import format_duration, format_time
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ class GivenNwp:
 
     def __init__(self, atmosphere: "AtmosphereLike", scenes: Scenes, storage_options: StorageOptions) -> None:
         from nephoclim.layout.atmosphere import as_atmosphere, cut_out
+        from nephoclim.layout.scenes import is_simulated
 
         dataset: Any = atmosphere
         if from_files := not hasattr(atmosphere, "data_vars"):

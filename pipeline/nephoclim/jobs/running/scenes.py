@@ -104,7 +104,7 @@ class LooseScenes(Scenes):
     """A Dataset keeps no record of its changes, so every run reads the months that it needs to fingerprint them."""
 
     def __init__(self, dataset: "xr.Dataset", name: str) -> None:
-        from nephoclim.layout.scenes import as_scenes
+        from nephoclim.layout.scenes import as_scenes, is_simulated
 
         self.name, self._scenes = name, as_scenes(dataset, name, inspect=True)
         if self._scenes.sizes["time"] == 0:
@@ -183,10 +183,6 @@ def open_input(scenes: "Location | xr.Dataset", storage_options: StorageOptions)
     from nephoclim.readers.gridded import open_gridded
 
     return LooseScenes(open_gridded(scenes, storage_options=storage_options), store.name)
-
-
-def is_simulated(dataset: "xr.Dataset") -> bool:
-    return str(dataset.attrs.get("simulated", "")).lower() == "true"
 
 
 def _cadence(slots: NDArray[np.datetime64]) -> np.timedelta64:
