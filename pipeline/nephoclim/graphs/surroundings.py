@@ -160,7 +160,9 @@ def _terrain(
     settings: DetectionSettings,
 ) -> Terrain:
     if classes is not None:
-        classes = np.where(np.isin(classes, list(Surface)), classes, np.float32(np.nan))
+        classes = np.where(
+            (classes >= min(Surface).value) & (classes <= max(Surface).value), classes, np.float32(np.nan)
+        )
     classes, elevation = (
         _completed(classes, surface.surface_class, lat, lon),
         _completed(elevation, surface.elevation, lat, lon),

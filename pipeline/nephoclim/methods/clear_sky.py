@@ -22,10 +22,12 @@ def _keep_warmest(warmest: Field, its_vis: Field, days: Codes, ir1: Field, vis: 
     for row in range(ir1.shape[0]):
         for column in range(ir1.shape[1]):
             cell = row, column
-            seen = not np.isnan(ir1[cell])
+            day, so_far = (ir1[cell], vis[cell]), (warmest[cell], its_vis[cell])
+            seen = not np.isnan(day[0])
             # Not "warmer": the later day wins a tie, and any day wins against NaN.
-            wins = seen & (not ir1[cell] < warmest[cell])
-            warmest[cell], its_vis[cell] = (ir1[cell], vis[cell]) if wins else (warmest[cell], its_vis[cell])
+            wins = seen & (not day[0] < so_far[0])
+            warmest[cell] = day[0] if wins else so_far[0]
+            its_vis[cell] = day[1] if wins else so_far[1]
             days[cell] += seen
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nephoclim.compiled import kernel
+from nephoclim.compiled import kernel, step
 from nephoclim.methods.detection import bit, is_cloudy
 from nephoclim.methods.inputs import Bits, Channels, Codes, Field
 from nephoclim.methods.windows import Sums, in_steps, scatter, sum_across
@@ -17,6 +17,8 @@ HIGH = int(Fired.G | Fired.H | Fired.I | Fired.NIGHT_CIRRUS | Fired.SPLIT_WINDOW
 ABOVE_LOW = CUMULONIMBUS | HIGH | int(Fired.L | Fired.M)
 MIDDLE = int(Fired.M | Fired.MIDDLE_EDGE)
 CUMULUS = int(Fired.N | Fired.O)
+#: The terms that test I sums. x is ``ir1`` and y is ``wv``.
+_COUNT, _X, _Y, _XX, _YY, _XY = range(6)
 
 
 class Levels(NamedTuple):
@@ -101,20 +103,19 @@ def apply_level_tests(tests: Bits, channels: Channels, levels: Levels, limits: T
             tests[cell] |= np.uint32(fired) if is_cloudy(tests[cell]) else np.uint32(0)
 
 
-@kernel
-def _add_cold_cells(columns: Sums, half: int, tests: Bits, ir1: Field, wv: Field, sign: int) -> None:
-    count, sum_x, sum_y = columns[0, half:], columns[1, half:], columns[2, half:]
-    sum_xx, sum_yy, sum_xy = columns[3, half:], columns[4, half:], columns[5, half:]
-    for column in range(ir1.size):
-        counted = (tests[column] & Fired.A.value != 0) & (not np.isnan(wv[column]))
-        x, y = in_steps(ir1[column], counted), in_steps(wv[column], counted)
+@step
+def _add_cold_cells(columns: Sums, half: int, tests: Bits, ir1: Field, wv: Field, row: int, sign: int) -> None:
+    for column in range(ir1.shape[1]):
+        cell, at = (np.uint64(row), column), np.uint64(column + half)
+        counted = (tests[cell] & Fired.A.value != 0) & (not np.isnan(wv[cell]))
+        x, y = in_steps(ir1[cell], counted), in_steps(wv[cell], counted)
         signed_x, signed_y = np.int32(sign * x), np.int32(sign * y)
-        count[column] += sign if counted else 0
-        sum_x[column] += signed_x
-        sum_y[column] += signed_y
-        sum_xx[column] += signed_x * x
-        sum_yy[column] += signed_y * y
-        sum_xy[column] += signed_x * y
+        columns[_COUNT, at] += sign if counted else 0
+        columns[_X, at] += signed_x
+        columns[_Y, at] += signed_y
+        columns[_XX, at] += signed_x * x
+        columns[_YY, at] += signed_y * y
+        columns[_XY, at] += signed_x * y
 
 
 @kernel
@@ -125,14 +126,14 @@ def apply_correlation_test(tests: Bits, ir1: Field, wv: Field, limits: TypeSetti
     for row in range(-half, height):
         for edge, sign in ((row + half, 1), (row - half - 1, -1)):
             if 0 <= edge < height:
-                _add_cold_cells(columns, half, tests[edge], ir1[edge], wv[edge], sign)
+                _add_cold_cells(columns, half, tests, ir1, wv, edge, sign)
         if row < 0:
             continue
         sum_across(columns, half, sums)
         for column in range(width):
             if tests[row, column] & Fired.A.value:
-                count, x, y = sums[0, column], sums[1, column], sums[2, column]
-                xx, yy, xy = sums[3, column], sums[4, column], sums[5, column]
+                count, x, y = sums[_COUNT, column], sums[_X, column], sums[_Y, column]
+                xx, yy, xy = sums[_XX, column], sums[_YY, column], sums[_XY, column]
                 thin = is_thin_by_correlation(
                     scatter(count, x, x, xx), scatter(count, y, y, yy), scatter(count, x, y, xy), limits
                 )

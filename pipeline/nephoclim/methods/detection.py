@@ -1,17 +1,15 @@
 """Cloud detection: tests A to F of Izumi & Saitou 3.1, and the snow and sea-ice screen of Mouri & Terasaka."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from nephoclim.compiled import kernel
 from nephoclim.methods.inputs import Angles, Bits, Channels, Codes, Field
+from nephoclim.physics.quick import quick_exp, squared_degrees
 from nephoclim.settings.published import DetectionSettings, SnowSettings
 from nephoclim.variables.codes import Fired, Quality, Surface
 
-#: Past this exponent the glint's allowance is too small for a float32 ``vis`` to notice.
-_FADED = 20
 DETECTING = int(
     Fired.A | Fired.B | Fired.C | Fired.D | Fired.E | Fired.F
     | Fired.NIGHT_CIRRUS | Fired.SPLIT_WINDOW_CIRRUS | Fired.REFLECTS_37
@@ -70,16 +68,13 @@ def cos_glint_angle(cos_sun: float, cos_view: float, cos_phase: float) -> float:
 def sun_allowance(angles: Angles, limits: DetectionSettings) -> Field:
     """``S``: how much brighter than its composite a clear sky may be."""
     cos_sun, cos_view, cos_phase = angles
-    faded = math.cos(math.radians(min(180.0, math.sqrt(_FADED * limits.glint_width))))
     allowance = np.empty_like(cos_sun)
     for row in range(cos_sun.shape[0]):
         for column in range(cos_sun.shape[1]):
             cell = row, column
-            allowance[cell] = limits.sun_term * cos_sun[cell]
-            cos_glint = cos_glint_angle(cos_sun[cell], cos_view[cell], cos_phase[cell])
-            if cos_glint > faded:
-                glint_angle = math.degrees(math.acos(min(cos_glint, np.float32(1))))
-                allowance[cell] += limits.glint_term * math.exp(-glint_angle * glint_angle / limits.glint_width)
+            glint_angle_squared = squared_degrees(cos_glint_angle(cos_sun[cell], cos_view[cell], cos_phase[cell]))
+            glint = quick_exp(-glint_angle_squared / limits.glint_width)
+            allowance[cell] = limits.sun_term * cos_sun[cell] + limits.glint_term * glint
     return allowance
 
 

@@ -4,11 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nephoclim.compiled import kernel
+from nephoclim.compiled import kernel, step
 from nephoclim.methods.cloud_type import HIGH, type_from
 from nephoclim.methods.detection import bit, is_cloudy
 from nephoclim.methods.inputs import Bits, CloudTop, Field
-from nephoclim.methods.interpolation import Placement, at_pixels, blend, blend_rows, layer_at, on_level
+from nephoclim.methods.interpolation import (
+    Place,
+    Placement,
+    at_pixels,
+    blend,
+    blend_rows,
+    by_row,
+    layer_at,
+    on_level,
+    place_of,
+)
 from nephoclim.methods.profile import Profile
 from nephoclim.methods.windows import window_of
 from nephoclim.settings.published import HeightSettings
@@ -16,8 +26,6 @@ from nephoclim.variables.codes import CloudType, Fired, Quality
 
 #: A shift of the surface temperature is whole at the first pressure, and has faded out at the second (hPa).
 _SHIFT_FADES = (1000.0, 600.0)
-
-Place = tuple[int, float]
 
 
 class Ground(NamedTuple):
@@ -30,11 +38,12 @@ class Ground(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """The model's columns along one row of pixels, and each level's share in the ground's shift."""
+    """The model's columns along one row or all rows, and each level's share in the ground's shift and its pressure."""
 
     brightness: Field
     height: Field
     shift_share: Field
+    log_pressure: Field
 
 
 @kernel
@@ -51,8 +60,9 @@ def top_temperature(tests: Bits, quality: Bits, ir1: Field, wv: Field, half: int
     for row in range(ir1.shape[0]):
         for column in range(ir1.shape[1]):
             cell = row, column
-            temperature[cell] = ir1[cell] if is_cloudy(tests[cell]) else np.float32(np.nan)
-            upper_ir1[cell] = ir1[cell] if (tests[cell] & HIGH != 0) & (not np.isnan(wv[cell])) else np.float32(np.nan)
+            own, is_upper = ir1[cell], (tests[cell] & HIGH != 0) & (not np.isnan(wv[cell]))
+            temperature[cell] = own if is_cloudy(tests[cell]) else np.float32(np.nan)
+            upper_ir1[cell] = own if is_upper else np.float32(np.nan)
     for row in range(ir1.shape[0]):
         for column in range(ir1.shape[1]):
             cell = row, column
@@ -72,25 +82,19 @@ def top_temperature(tests: Bits, quality: Bits, ir1: Field, wv: Field, half: int
     return temperature
 
 
-@kernel
-def _seen_at(columns: Columns, place: Place, shift: float, level: int) -> float:
-    return on_level(columns.brightness, place, level) + shift * columns.shift_share[np.uint32(level)]
-
-
-@kernel
+@step
 def lowest_crossing(
     temperature: float, elevation: float, ground_ir1: float, shift: float, columns: Columns, place: Place
 ) -> tuple[float, int]:
     """The first height at which the profile is that cold, and a level under it. Infinite if it never is."""
     if temperature >= ground_ir1:
         return elevation, 0
-    levels = columns.shift_share.size
     first = 0
-    while first < levels and on_level(columns.height, place, first) <= elevation:
+    while first < place.levels and on_level(columns.height, place, first) <= elevation:
         first += 1
     below = ground_ir1
-    for level in range(first, levels):
-        above = _seen_at(columns, place, shift, level)
+    for level in range(first, place.levels):
+        above = on_level(columns.brightness, place, level) + shift * columns.shift_share[np.uint32(level)]
         if above <= temperature:
             base = elevation if level == first else on_level(columns.height, place, level - 1)
             share = (below - temperature) / (below - above)
@@ -99,7 +103,7 @@ def lowest_crossing(
     return np.float32(np.inf), 0
 
 
-@kernel
+@step
 def overshoot(temperature: float, tropopause: float, columns: Columns, place: Place, limits: HeightSettings) -> float:
     """A top colder than the tropopause has gone on cooling as it rose."""
     level, share = layer_at(columns.height, place, tropopause, 0)
@@ -114,39 +118,35 @@ def _heights(
     ceiling: Field,
     quality: Bits,
     ground: Ground,
-    profile: Profile,
+    model: Columns,
     tropopause: Field,
-    shift_share: Field,
     placement: Placement,
     limits: HeightSettings,
 ) -> tuple[Field, Field]:
     rows, (node, weight) = placement
     elevation, ground_ir1, shift = ground
-    level_log_pressure = profile.log_pressure
-    columns = Columns(np.empty_like(profile.brightness[0]), np.empty_like(profile.height[0]), shift_share)
-    height, log_pressure = np.full_like(temperature, np.nan), np.full_like(temperature, np.nan)
+    size, levels = model.height.shape[1], model.log_pressure.size
+    columns = Columns(np.empty(size, np.float32), np.empty(size, np.float32), model.shift_share, model.log_pressure)
+    height, log_pressure = np.empty_like(temperature), np.empty_like(temperature)
     for row in range(temperature.shape[0]):
-        blend_rows(profile.brightness, rows, row, columns.brightness)
-        blend_rows(profile.height, rows, row, columns.height)
+        blend_rows(model.brightness, rows, row, columns.brightness)
+        blend_rows(model.height, rows, row, columns.height)
         for column in range(temperature.shape[1]):
-            cell, place = (row, column), (node[column], weight[column])
+            cell = row, column
             if np.isnan(temperature[cell]):
+                height[cell] = log_pressure[cell] = np.nan
                 continue
-            top, level = lowest_crossing(
-                temperature[cell], elevation[cell], ground_ir1[cell], shift[cell], columns, place
-            )
+            place, base = place_of(node[column], weight[column], levels), elevation[cell]
+            top, level = lowest_crossing(temperature[cell], base, ground_ir1[cell], shift[cell], columns, place)
             if top > ceiling[cell]:
                 top, level = ceiling[cell], 0
                 quality[cell] |= Quality.INVERSION_HEIGHT.value
-            elif top > max(tropopause[cell], elevation[cell]):
-                top, level = (
-                    max(overshoot(temperature[cell], tropopause[cell], columns, place, limits), elevation[cell]),
-                    0,
-                )
+            elif top > max(tropopause[cell], base):
+                top, level = max(overshoot(temperature[cell], tropopause[cell], columns, place, limits), base), 0
                 quality[cell] |= Quality.ABOVE_TROPOPAUSE.value
-            height[cell] = max(top, limits.lowest_top)
-            level, share = layer_at(columns.height, place, height[cell], level)
-            log_pressure[cell] = blend(level_log_pressure[level], level_log_pressure[level + 1], share)
+            top = height[cell] = max(top, limits.lowest_top)
+            level, share = layer_at(columns.height, place, top, level)
+            log_pressure[cell] = blend(columns.log_pressure[level], columns.log_pressure[level + 1], share)
     return height, log_pressure
 
 
@@ -162,7 +162,8 @@ def cloud_top(
     """Where the profile reaches each temperature, but no higher than ``ceiling`` where that is not NaN."""
     tropopause = at_pixels(profile.tropopause_height, placement)
     shift_share = np.interp(np.exp(profile.log_pressure), _SHIFT_FADES[::-1], (0, 1)).astype(np.float32)
+    model = Columns(by_row(profile.brightness), by_row(profile.height), shift_share, profile.log_pressure)
     height, log_pressure = _heights(
-        temperature, ceiling, quality, ground, profile, tropopause, shift_share, placement, settings.limits()
+        temperature, ceiling, quality, ground, model, tropopause, placement, settings.limits()
     )
     return CloudTop(temperature, height, np.exp(log_pressure, out=log_pressure))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nephoclim.compiled import kernel
+from nephoclim.compiled import kernel, step
 from nephoclim.methods.inputs import Field
 
 
@@ -23,6 +23,15 @@ class Placement(NamedTuple):
     columns: Between
 
 
+class Place(NamedTuple):
+    """Where, among the columns along its row, those on either side of a pixel start."""
+
+    west: np.uint32
+    east: np.uint32
+    weight: float
+    levels: int
+
+
 def between(nodes: NDArray[np.float64], pixels: NDArray[np.float64]) -> tuple[NDArray[np.intp], Between]:
     """The nodes that the pixels need (at least two), and where they lie among those. Nothing is extrapolated."""
     direction = -1 if nodes[0] > nodes[-1] else 1
@@ -38,13 +47,12 @@ def blend(first: float, second: float, weight: float) -> float:
     return first + weight * (second - first)
 
 
-@kernel
+@step
 def blend_rows(nodes: Field, rows: Between, row: int, out: Field) -> None:
-    """The model's columns (longitude, level) at the latitude of one row of pixels."""
-    north, south, weight = nodes[rows.node[row]].ravel(), nodes[rows.node[row] + 1].ravel(), rows.weight[row]
-    flat = out.ravel()
-    for index in range(flat.size):
-        flat[index] = blend(north[index], south[index], weight)
+    """The values of the model's rows, however many a row has, at the latitude of one row of pixels."""
+    north, weight = rows.node[row], rows.weight[row]
+    for index in range(out.size):
+        out[index] = blend(nodes[north, index], nodes[north + np.uint32(1), index], weight)
 
 
 @kernel
@@ -61,35 +69,49 @@ def at_pixels(nodes: Field, placement: Placement) -> Field:
     return field
 
 
-@kernel
-def on_level(columns: Field, place: tuple[int, float], level: int) -> float:
-    """One level's value at a pixel, from its row's ``columns`` and its ``place`` among them."""
-    node, weight = place
-    return blend(columns[node, np.uint32(level)], columns[node + np.uint32(1), np.uint32(level)], weight)
+def by_row(nodes: Field) -> Field:
+    """A field on (latitude, longitude, level), with each latitude's columns laid end to end."""
+    return nodes.reshape(len(nodes), -1)
 
 
 @kernel
-def layer_at(heights: Field, place: tuple[int, float], height: float, start: int) -> tuple[int, float]:
+def place_of(node: int, weight: float, levels: int) -> Place:
+    return Place(np.uint32(node * levels), np.uint32((node + 1) * levels), weight, levels)
+
+
+@step
+def on_level(columns: Field, place: Place, level: int) -> float:
+    """One level's value at a pixel, from the ``columns`` along its row."""
+    return blend(columns[place.west + np.uint32(level)], columns[place.east + np.uint32(level)], place.weight)
+
+
+@step
+def layer_at(heights: Field, place: Place, height: float, start: int) -> tuple[int, float]:
     """The level under a height, and how far that lies towards the next. The end layers are extended."""
-    level = max(0, min(start, heights.shape[1] - 2))
-    while level < heights.shape[1] - 2 and on_level(heights, place, level + 1) < height:
+    level = max(0, min(start, place.levels - 2))
+    while level < place.levels - 2 and on_level(heights, place, level + 1) < height:
         level += 1
     below = on_level(heights, place, level)
     return level, (height - below) / (on_level(heights, place, level + 1) - below)
 
 
-@kernel
 def at_height(values: Field, heights: Field, placement: Placement, height: Field) -> Field:
     """A field on the model's (latitude, longitude, level) at each pixel's own height, linearly in height."""
+    return _at_height(by_row(values), by_row(heights), values.shape[-1], placement, height)
+
+
+@kernel
+def _at_height(values: Field, heights: Field, levels: int, placement: Placement, height: Field) -> Field:
     rows, (node, weight) = placement
-    row_values, row_heights = np.empty_like(values[0]), np.empty_like(heights[0])
-    field = np.full_like(height, np.nan)
+    row_values, row_heights = np.empty(values.shape[1], np.float32), np.empty(values.shape[1], np.float32)
+    field = np.empty_like(height)
     for row in range(height.shape[0]):
         blend_rows(values, rows, row, row_values)
         blend_rows(heights, rows, row, row_heights)
         for column in range(height.shape[1]):
+            field[row, column] = np.nan
             if not np.isnan(height[row, column]):
-                place = node[column], weight[column]
+                place = place_of(node[column], weight[column], levels)
                 level, share = layer_at(row_heights, place, height[row, column], 0)
                 below, above = on_level(row_values, place, level), on_level(row_values, place, level + 1)
                 field[row, column] = blend(below, above, share)

@@ -4,13 +4,16 @@ import math
 
 import numpy as np
 
-from nephoclim.compiled import kernel
+from nephoclim.compiled import kernel, step
 from nephoclim.methods.cloud_type import ABOVE_LOW
 from nephoclim.methods.detection import Background, bit, is_cloudy
 from nephoclim.methods.inputs import Bits, Channels, Field
 from nephoclim.methods.windows import STEPS_PER_KELVIN, Sums, in_steps, scatter, sum_across
 from nephoclim.settings.published import TypeSettings
 from nephoclim.variables.codes import Fired, Surface
+
+#: The terms that are summed. The last three are over the low cells that have an ``ir4``, which is x.
+_SEEN, _LOW, _MIDDLE, _COUNT, _X, _XX = range(6)
 
 
 @kernel
@@ -42,20 +45,19 @@ def is_middle_edge(middle_cells: int, low_cells: int, edge_share: float) -> bool
     return middle_cells >= edge_share * low_cells
 
 
-@kernel
-def _add_low_cells(columns: Sums, half: int, tests: Bits, ir4: Field, sign: int) -> None:
-    seen, low, count = columns[0, half:], columns[1, half:], columns[2, half:]
-    sum_x, sum_xx, middle = columns[3, half:], columns[4, half:], columns[5, half:]
-    for column in range(ir4.size):
-        counted = is_low(tests[column]) & (not np.isnan(ir4[column]))
-        x = in_steps(ir4[column], counted)
+@step
+def _add_low_cells(columns: Sums, half: int, tests: Bits, ir4: Field, row: int, sign: int) -> None:
+    for column in range(ir4.shape[1]):
+        fired, temperature, at = tests[np.uint64(row), column], ir4[np.uint64(row), column], np.uint64(column + half)
+        counted = is_low(fired) & (not np.isnan(temperature))
+        x = in_steps(temperature, counted)
         signed_x = np.int32(sign * x)
-        seen[column] += 0 if tests[column] & Fired.NOT_PROCESSED.value else sign
-        low[column] += sign if is_low(tests[column]) else 0
-        middle[column] += sign if tests[column] & ABOVE_LOW == Fired.M.value else 0
-        count[column] += sign if counted else 0
-        sum_x[column] += signed_x
-        sum_xx[column] += signed_x * x
+        columns[_SEEN, at] += 0 if fired & Fired.NOT_PROCESSED.value else sign
+        columns[_LOW, at] += sign if is_low(fired) else 0
+        columns[_MIDDLE, at] += sign if fired & ABOVE_LOW == Fired.M.value else 0
+        columns[_COUNT, at] += sign if counted else 0
+        columns[_X, at] += signed_x
+        columns[_XX, at] += signed_x * x
 
 
 @kernel
@@ -73,21 +75,23 @@ def apply_low_cloud_tests(
     for row in range(-half, height):
         for edge, sign in ((row + half, 1), (row - half - 1, -1)):
             if 0 <= edge < height:
-                _add_low_cells(columns, half, tests[edge], ir4[edge], sign)
+                _add_low_cells(columns, half, tests, ir4, edge, sign)
         if row < 0:
             continue
         sum_across(columns, half, sums)
         for column in range(width):
             cell = np.uint32(row), column
             if is_low(tests[cell]):
-                seen, low, count = sums[0, column], sums[1, column], sums[2, column]
-                x, xx = sums[3, column], sums[4, column]
+                seen, low, count = sums[_SEEN, column], sums[_LOW, column], sums[_COUNT, column]
+                x, xx = sums[_X, column], sums[_XX, column]
                 deviation = math.sqrt(scatter(count, x, x, xx)) / (count * STEPS_PER_KELVIN)
                 sea, warm = surface_class[cell] == Surface.SEA.value, ir1[cell] > coldest_clear[cell]
                 scattered, lumpy = is_scattered(np.float32(low) / np.float32(seen), limits), is_lumpy(deviation, limits)
                 tests[cell] |= (
                     bit(scattered, Fired.N)
                     | bit(lumpy, Fired.O)
-                    | bit((scattered | lumpy) & is_middle_edge(sums[5, column], low, edge_share), Fired.MIDDLE_EDGE)
+                    | bit(
+                        (scattered | lumpy) & is_middle_edge(sums[_MIDDLE, column], low, edge_share), Fired.MIDDLE_EDGE
+                    )
                     | bit(is_stratus(deviation, warm, sea, ir1[cell] - ir2[cell], limits), Fired.P)
                 )

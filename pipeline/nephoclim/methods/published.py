@@ -51,7 +51,7 @@ def analyse_image(
     shift = np.zeros_like(air.surface_ir1)
     if air.is_reference:
         anchor = anchor_shift(air, terrain, ten_day.ir1, ten_day.days, settings.atmosphere)
-        shift = np.nan_to_num(anchor)
+        shift = np.where(np.isnan(anchor), shift, anchor)
     ground = height.Ground(terrain.elevation, air.surface_ir1 + shift, shift)
     background = Background(
         terrain.surface_class,
@@ -121,11 +121,10 @@ def _merge_bits(tests: Bits, quality: Bits, more_tests: Bits, more_quality: Bits
     for row in range(tests.shape[0]):
         for column in range(tests.shape[1]):
             cell = row, column
-            missing = tests[cell] & Fired.NOT_PROCESSED.value != 0
-            tests[cell] = np.uint32(Fired.NOT_PROCESSED.value) if missing else np.uint32(tests[cell] | more_tests[cell])
-            quality[cell] = (
-                np.uint32(Quality.NOT_PROCESSED.value) if missing else np.uint32(quality[cell] | more_quality[cell])
-            )
+            fired, flags = np.uint32(tests[cell] | more_tests[cell]), np.uint32(quality[cell] | more_quality[cell])
+            missing = fired & Fired.NOT_PROCESSED.value != 0
+            tests[cell] = np.uint32(Fired.NOT_PROCESSED.value) if missing else fired
+            quality[cell] = np.uint32(Quality.NOT_PROCESSED.value) if missing else flags
 
 
 def finished(categories: dict[str, Codes], top: CloudTop, radius: Retrieval, tests: Bits, quality: Bits) -> Fields:

@@ -33,7 +33,7 @@ class Air(NamedTuple):
 
 def terrain(surface_class: Codes, elevation: Field, limits: DetectionSettings) -> Terrain:
     def by_surface(sea: float, island: float, continent: float) -> Field:
-        return np.array([sea, island, continent], np.float32)[surface_class]
+        return np.array([sea, island, continent], np.float32).take(surface_class)
 
     return Terrain(
         surface_class,
@@ -49,7 +49,7 @@ def air_over(ground: Terrain, profile: Profile, placement: Placement, is_referen
     surface_ir1 = at_pixels(profile.surface, placement)
     if is_reference:
         # A lake above sea level takes after the air, as land does.
-        at_sea = (ground.surface_class == Surface.SEA) & (ground.elevation <= 0)
+        at_sea = (ground.surface_class == Surface.SEA.value) & (ground.elevation <= 0)
         elevation = np.where(at_sea, np.float32(np.nan), ground.elevation)
         surface_ir1 = np.where(at_sea, surface_ir1, at_height(profile.brightness, profile.height, placement, elevation))
     return Air(profile, placement, surface_ir1, is_reference)
@@ -61,7 +61,7 @@ def anchor_shift(air: Air, ground: Terrain, observed: Field, days: Codes, settin
     A composite far colder than the reference is cloud that never cleared; anchored to it, cloud would be clear sky.
     """
     at_sea, on_land = np.float32([settings.anchor_cold_sea, settings.anchor_cold_land])
-    coldest = np.where(ground.surface_class == Surface.SEA, at_sea, on_land)
+    coldest = np.where(ground.surface_class == Surface.SEA.value, at_sea, on_land)
     coldest[days < settings.anchor_days] *= np.float32(settings.anchor_short_share)
     shift = observed - air.surface_ir1
     return np.where(shift >= -coldest, shift, np.float32(np.nan))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from nephoclim.compiled import kernel
+from nephoclim.compiled import kernel, step
 from nephoclim.methods.inputs import Field
 
 STEPS_PER_KELVIN = 1024
@@ -17,18 +17,17 @@ def in_steps(temperature: float, counted: bool) -> np.int32:
     return np.int32(temperature * np.float32(STEPS_PER_KELVIN) + np.float32(0.5) if counted else np.float32(0))
 
 
-@kernel
+@step
 def sum_across(columns: Sums, half: int, sums: Sums) -> None:
     """Each term's sum over ``half`` columns to either side. ``columns`` has ``half`` zeros at each end."""
     for term in range(columns.shape[0]):
-        leaving, entering, out = columns[term], columns[term, 2 * half :], sums[term]
         total = 0
         for column in range(2 * half):
-            total += leaving[column]
-        for column in range(out.size):
-            total += entering[column]
-            out[column] = total
-            total -= leaving[column]
+            total += columns[term, column]
+        for column in range(sums.shape[1]):
+            total += columns[term, np.uint64(column + 2 * half)]
+            sums[term, column] = total
+            total -= columns[term, column]
 
 
 @kernel
@@ -37,7 +36,7 @@ def scatter(count: int, first: int, second: int, product: int) -> float:
     return float(count * product - first * second)
 
 
-@kernel
+@step
 def window_of(field: Field, row: int, column: int, half: int) -> tuple[range, range]:
     """The rows and the columns of a window, without those outside the grid."""
     return (

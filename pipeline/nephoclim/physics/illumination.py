@@ -1,5 +1,6 @@
 """The angles of sun and satellite over a whole tile, as cosines and with no trigonometry per pixel."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,13 @@ class View(NamedTuple):
 
 
 def satellite_view(lat: NDArray[np.float64], lon: NDArray[np.float64], satellite_longitude: float) -> View:
-    """For the rows ``lat`` and the columns ``lon``."""
+    """For the rows ``lat`` and the columns ``lon``. A worker keeps the last two, since it meets them again."""
+    return _view(tuple(lat.tolist()), tuple(lon.tolist()), satellite_longitude)
+
+
+@lru_cache(maxsize=2)
+def _view(rows: tuple[float, ...], columns: tuple[float, ...], satellite_longitude: float) -> View:
+    lat, lon = np.array(rows), np.array(columns)
     towards = satellite_vector(lat[:, None], lon, satellite_longitude)
     fields = (*towards, dot(towards, up_vector(lat[:, None], lon)))
     return View(*(np.ascontiguousarray(field, np.float32) for field in fields))

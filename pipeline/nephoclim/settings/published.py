@@ -35,7 +35,7 @@ class DetectionSettings(Section):
     night_zenith: float = setting(75.0, "E and F apply from this solar zenith on (°).", ge=0, le=180)
     sun_term: float = setting(0.07, "B, C: the allowance in `vis` for an overhead sun.", ge=0, le=2)
     glint_term: float = setting(0.40, "B, C: the allowance in `vis` at the centre of the glint.", ge=0, le=2)
-    glint_width: float = setting(40.0, "B, C: that allowance falls as exp(−γ²/this) (square degrees).", gt=0)
+    glint_width: float = setting(40.0, "B, C: that allowance falls as exp(−γ²/this) (square degrees).", gt=0, le=1000)
     glint_angle: float = setting(40.0, "C and D replace B at sea up to this glint angle (°).", ge=0, le=180)
     vis_cap_sea: float = setting(0.09, "B: the highest clear-sky `vis` believed at sea.", ge=0, le=2)
     vis_cap_island: float = setting(0.15, "B: the same on islands.", ge=0, le=2)

@@ -5,9 +5,10 @@ import numpy as np
 from nephoclim.compiled import kernel
 from nephoclim.methods.improved import clear_limits as clear
 from nephoclim.methods.improved.history import ALBEDO_STEPS, KELVIN_STEPS, NAN, TopTwo
-from nephoclim.methods.improved.signals import HALF, ONE, ZERO, Signals, light
+from nephoclim.methods.improved.signals import Signals, light
 from nephoclim.methods.inputs import Angles, Channels, Field
 from nephoclim.methods.site import Terrain
+from nephoclim.physics.quick import HALF, ONE, ZERO
 from nephoclim.settings.improved import ImprovedSettings
 from nephoclim.variables.codes import Surface
 

@@ -1,7 +1,8 @@
 """The limits of a clear sky at one pixel. Today's mask and the choice of earlier clear days both use them."""
 
 from nephoclim.compiled import kernel
-from nephoclim.methods.improved.signals import F32, ONE, light, quick_exp
+from nephoclim.methods.improved.signals import light
+from nephoclim.physics.quick import F32, ONE, quick_exp
 from nephoclim.settings.improved import ImprovedSettings
 
 #: No surface but snow and salt is brighter.

@@ -6,8 +6,9 @@ from nephoclim.compiled import kernel
 from nephoclim.methods.detection import Background, bit, is_only_bright
 from nephoclim.methods.improved import clear_limits as clear
 from nephoclim.methods.improved.history import BARE, History
-from nephoclim.methods.improved.signals import F32, ONE, Signals, light
+from nephoclim.methods.improved.signals import Signals, light
 from nephoclim.methods.inputs import Angles, Bits, Channels, Field
+from nephoclim.physics.quick import F32, ONE
 from nephoclim.settings.improved import ImprovedSettings
 from nephoclim.variables.codes import Fired, Surface
 
@@ -79,7 +80,7 @@ def screen_snow(
             cell = row, column
             reflectance = brightest_snow_37(snow_days[cell], latest_cover[cell], modelled_ir1[cell], limits)
             dark = radiance_37[cell] < clear.brightest_37(
-                highest_difference[cell], gain_37[cell], reflectance, sunlight_37[cell]
+                highest_difference[cell] - limits.cirrus_margin, gain_37[cell], reflectance, sunlight_37[cell]
             )
             frozen = clear.can_be_frozen(ir1[cell], surface_class[cell] == Surface.SEA.value, limits)
             tests[cell] |= bit(is_only_bright(tests[cell]) & frozen & dark, Fired.SNOW_ICE)

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from nephoclim.compiled import kernel
 from nephoclim.methods.clear_sky import cache_sized_rows
 from nephoclim.methods.improved import clear_limits as clear
-from nephoclim.methods.improved.signals import F32, HALF, Signals, light
+from nephoclim.methods.improved.signals import Signals, light
 from nephoclim.methods.inputs import Angles, Channels, Codes
 from nephoclim.methods.packing import as_short
 from nephoclim.methods.published import Image
+from nephoclim.physics.quick import F32, HALF
 from nephoclim.settings import Settings
 from nephoclim.settings.improved import ImprovedSettings
 from nephoclim.settings.published import DetectionSettings
@@ -95,7 +96,9 @@ def _sight(
             veiled = radiance_37[cell] > clear.brightest_37(highest, gain_37[cell], reflectance, sunlight_37[cell])
             split_window = ir1[cell] - ir2[cell]
             veiled |= split_window > highest_split_window[cell]
-            snowy = clear.brightest_37(highest, gain_37[cell], limits.snow_reflectance_37, sunlight_37[cell])
+            snowy = clear.brightest_37(
+                highest - limits.cirrus_margin, gain_37[cell], limits.snow_reflectance_37, sunlight_37[cell]
+            )
             snow = bright & (radiance_37[cell] < snowy) & clear.can_be_frozen(ir1[cell], sea, limits)
             snow &= surface_ir1[cell] < limits.warmest_new_snow
             sand = (not sea) & (warmth > -limits.desert_coldest) & (difference > lowest - limits.desert_difference)
@@ -138,9 +141,9 @@ def _keep_top_two(first: Shorts, second: Shorts, count: Shorts, values: Shorts) 
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):
             cell = row, column
-            second[cell] = max(second[cell], min(first[cell], values[cell]))
-            first[cell] = max(first[cell], values[cell])
-            count[cell] += values[cell] != SHORT_FILL
+            value, best = values[cell], first[cell]
+            first[cell], second[cell] = max(best, value), max(second[cell], min(best, value))
+            count[cell] += value != SHORT_FILL
 
 
 @kernel
@@ -148,8 +151,9 @@ def _follow_cover(days: Codes, snow_days: Codes, cover: Codes) -> None:
     for row in range(cover.shape[0]):
         for column in range(cover.shape[1]):
             cell = row, column
-            days[cell] += cover[cell] != NOT_SEEN
-            snow_days[cell] = 0 if cover[cell] == BARE else snow_days[cell] + (cover[cell] == SNOW)
+            seen = cover[cell]
+            days[cell] += seen != NOT_SEEN
+            snow_days[cell] = (snow_days[cell] + (seen == SNOW)) * (seen != BARE)
 
 
 def _top_two(shape: tuple[int, int], days: Sequence[Shorts]) -> TopTwo:

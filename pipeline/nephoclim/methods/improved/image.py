@@ -12,9 +12,9 @@ from nephoclim.methods.improved.signals import Signals
 from nephoclim.methods.inputs import Bits, CloudTop, Codes, Field, MonthlyMap
 from nephoclim.methods.interpolation import at_height
 from nephoclim.methods.low_cloud import apply_low_cloud_tests
-from nephoclim.methods.microphysics import improved_radius
+from nephoclim.methods.microphysics import improved_radius, is_ice_top
 from nephoclim.methods.published import Fields, Image
-from nephoclim.methods.radius import Retrieval
+from nephoclim.methods.radius import Retrieval, cosine
 from nephoclim.settings import Settings
 from nephoclim.variables.codes import Sky
 
@@ -121,14 +121,17 @@ def _top(tests: Bits, quality: Bits, types: Codes, image: Image, ground: height.
 def _microphysics(
     image: Image, categories: dict[str, Codes], top: CloudTop, clear_vis: Field, clear_ir1: Field, settings: Settings
 ) -> Retrieval:
-    profile, sunlit = image.air.profile, image.angles.cos_sun > 0
-    vapour = at_height(
-        profile.vapour, profile.height, image.air.placement, np.where(sunlit, top.height, np.float32(np.nan))
-    )
+    profile, angles, limits = image.air.profile, image.angles, settings.microphysics
+    wanted = angles.cos_sun >= cosine(limits.highest_solar_zenith)
+    if limits.keep_out_ice and wanted.any():
+        wanted &= ~is_ice_top(categories["cloud_type"], top.temperature, limits)
+    vapour = np.where(wanted, top.height, np.float32(np.nan))
+    if wanted.any():
+        vapour = at_height(profile.vapour, profile.height, image.air.placement, vapour)
     return improved_radius(
         image.channels,
         image.angles,
-        categories["cloud_mask"] == Sky.CLOUDY,
+        categories["cloud_mask"] == Sky.CLOUDY.value,
         categories["cloud_type"],
         top,
         np.maximum(vapour, 0, out=vapour),

@@ -11,13 +11,12 @@ from nephoclim.methods.interpolation import at_pixels
 from nephoclim.methods.published import Image
 from nephoclim.methods.site import Terrain
 from nephoclim.physics.planck import SECOND_CONSTANT, per_wavenumber, radiance
+from nephoclim.physics.quick import F32, HALF, ONE, ZERO, quick_exp
 from nephoclim.physics.window import LAPSE_RATE
 from nephoclim.sensors import ClearSignature, PlanckBand, SolarBand
 from nephoclim.settings.improved import ImprovedSettings
 from nephoclim.variables.codes import Surface
 
-F32 = np.float32
-ZERO, HALF, ONE = F32(0), F32(0.5), F32(1)
 #: Stands in for an imager whose ``ir4`` constants are not known. A threshold, unlike a radius, can bear that.
 TYPICAL_BAND = SolarBand(PlanckBand(2600.0), 10.2, 0.96, (3.7, 4.0))
 #: Added to μ0: the sky still lights the ground at sunset.
@@ -55,16 +54,6 @@ class Band(NamedTuple):
     temperature: np.float32
     #: An overhead sun off a white ground, over a black body at 300 K.
     sunlight: np.float32
-
-
-@kernel
-def quick_exp(x: float) -> float:
-    """Within 1% of exp for |x| < 4, and within 0.002% for |x| < 0.5. Unlike exp it is vectorised."""
-    step = max(x, F32(-32)) * F32(1 / 32)
-    value = ONE + step * (ONE + HALF * step)
-    for _ in range(5):
-        value *= value
-    return value
 
 
 @kernel
@@ -169,10 +158,12 @@ def _surface_ir1(image: Image, settings: ImprovedSettings) -> Field:
     air = image.air
     if not settings.elevation_correction or not np.isfinite(air.profile.ground_height).all():
         return air.surface_ir1
-    rise = image.terrain.elevation - at_pixels(air.profile.ground_height, air.placement)
+    warming = at_pixels(air.profile.ground_height, air.placement)
+    warming -= image.terrain.elevation
     # The model's ground rises offshore of a steep coast, but its sea stays as cold as it is.
-    rise[image.terrain.surface_class == Surface.SEA] = 0
-    return air.surface_ir1 - F32(LAPSE_RATE) * rise
+    warming *= image.terrain.surface_class != Surface.SEA.value
+    warming *= F32(LAPSE_RATE)
+    return np.add(air.surface_ir1, warming, out=warming)
 
 
 def signals_of(image: Image, settings: ImprovedSettings) -> Signals:

@@ -6,9 +6,9 @@ from nephoclim.compiled import kernel
 from nephoclim.methods.cloud_type import CUMULONIMBUS
 from nephoclim.methods.detection import Background, bit
 from nephoclim.methods.improved.history import NAN
-from nephoclim.methods.improved.signals import F32, ZERO
 from nephoclim.methods.inputs import Bits, Channels, Codes, Field
 from nephoclim.methods.site import Terrain
+from nephoclim.physics.quick import F32, ZERO
 from nephoclim.settings.improved import ImprovedSettings
 from nephoclim.variables.codes import CloudType, Fired, Quality, Surface
 
@@ -18,7 +18,7 @@ def middle_level(published: Field, background: Background, settings: ImprovedSet
     if not settings.inversion_height:
         return published
     boundary_layer = np.minimum(published, background.surface_ir1 - F32(settings.boundary_layer_depth))
-    return np.where(background.surface_class == Surface.SEA, boundary_layer, published)
+    return np.where(background.surface_class == Surface.SEA.value, boundary_layer, published)
 
 
 @kernel
