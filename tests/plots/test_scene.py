@@ -215,7 +215,7 @@ def test_the_command_draws_a_netcdf_file_of_products(tmp_path):
         ({"--variable": "ir_1"}, "Did you mean 'ir1'"),
         ({"--time": None}, "from 2012-06-01 00:00 UTC to 2012-06-01 12:00 UTC"),
         ({"--time": "2013-06-01"}, "The nearest is at 2012-06-01 12:00"),
-        ({"--bbox": "0 0 10 10"}, "The data cover 178.5 28.5 181.5 30.5"),
+        ({"--bbox": "0 0 10 10"}, "the grid covers 29N-30N 179E-179W"),
         ({"--limits": "300 200"}, "lower number first"),
         ({"--colours": "virdis"}, "Did you mean 'viridis'"),
         ({"--dpi": "100000"}, "between 20 and 1200"),

@@ -1,7 +1,8 @@
 """``nephoclim plot``."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import App, Parameter
 
@@ -90,5 +91,6 @@ def draw_overview(
     print(f"Wrote {save(figure, to, dpi)}")
 
 
-for order, (name, command) in enumerate(COMMANDS.items(), start=2):
+_FURTHER: Mapping[str, Any] = COMMANDS
+for order, (name, command) in enumerate(_FURTHER.items(), start=2):
     plot.command(command, name=name, sort_key=order)

@@ -94,7 +94,7 @@ def _wrapped(lon: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.round((np.round(lon, 7) + 180) % 360 - 180, 7)
 
 
-def _ends(values: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _ends(values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     return values[:-1], values[1:]
 
 

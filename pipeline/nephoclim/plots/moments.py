@@ -25,13 +25,13 @@ def at_time(dataset: xr.Dataset, time: TimeLike | None, name: str) -> xr.Dataset
 def scan_start(image: xr.Dataset) -> np.datetime64:
     """When the satellite began on one image, which may be half a cadence from its slot."""
     seen = np.ravel(image.get("observation_time", image["time"]).values)
-    return seen[~np.isnat(seen)].min() if not np.isnat(seen).all() else image["time"].values[()]
+    return (image["time"].values if np.isnat(seen).all() else seen[~np.isnat(seen)]).min()
 
 
 def describe_moment(dataset: xr.Dataset) -> str | None:
     """When a dataset of one image, or of one month and time of day, is."""
     if "time" in dataset.coords and dataset["time"].ndim == 0:
-        slot, seen = dataset["time"].values, scan_start(dataset)
+        slot, seen = dataset["time"].values.min(), scan_start(dataset)
         return format_time(slot) + (
             f" (scanned from {format_time(seen)[11:16]})" if abs(seen - slot) >= _NOTABLE else ""
         )
@@ -68,6 +68,6 @@ def _at_month_and_hour(dataset: xr.Dataset, time: TimeLike | None) -> xr.Dataset
         raise InputError("These months are pooled over years. Select one month and time of day, and draw that.")
     if time is not None:
         wanted = np.array(parse_time(time))
-        time = (wanted.astype("M8[M]") + time_of_day(wanted) + 0 * SECOND)[()]
+        time = (wanted.astype("M8[M]") + time_of_day(wanted)).min()
     month, hour = divmod(_nearest((months[:, None] + hours).ravel(), time), hours.size)
     return dataset.isel(month=month, time_of_day=hour)

@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from nephoclim.errors import InputError, suggestion
+from nephoclim.graphs.regions import crop
 from nephoclim.grid import Grid
 from nephoclim.layout.axes import standard_axes
 from nephoclim.layout.scenes import as_scenes
 from nephoclim.physics.geometry import sun_direction
-from nephoclim.plots.maps import add_colour_bar, box_of, draw_map, map_figure, on_map_axes
+from nephoclim.plots.maps import Box, add_colour_bar, box_of, draw_map, map_figure, on_map_axes
 from nephoclim.plots.moments import at_time, describe_moment, scan_start
 from nephoclim.plots.style import MISSING_COLOUR, Palette, attributes_of, is_simulated, palette_for, title_for
 from nephoclim.text import as_label
@@ -31,7 +32,7 @@ def field_map(
     variable: str | None = None,
     *,
     time: TimeLike | None = None,
-    bbox: tuple[float, float, float, float] | None = None,
+    bbox: Box | None = None,
     limits: tuple[float, float] | None = None,
     colours: str | None = None,
     title: str | None = None,
@@ -60,7 +61,7 @@ def overview(
     products: xr.Dataset | xr.DataTree,
     *,
     time: TimeLike | None = None,
-    bbox: tuple[float, float, float, float] | None = None,
+    bbox: Box | None = None,
 ) -> Figure:
     """One page: the imagery, and the cloud type, top height and droplet radius found in it.
 
@@ -143,18 +144,8 @@ def _bit(field: xr.DataArray, name: str) -> xr.DataArray:
     return is_set.drop_attrs(deep=False).assign_attrs(attrs, flag_masks=None)
 
 
-def _inside(dataset: xr.Dataset, bbox: tuple[float, float, float, float] | None) -> xr.Dataset:
-    if bbox is None:
-        return dataset
-    west, south, east, north = bbox
-    lat, eastward = dataset["lat"].values, (dataset["lon"].values - west + 1e-6) % 360
-    rows = np.flatnonzero((lat >= south - 1e-6) & (lat <= north + 1e-6))
-    columns = np.flatnonzero(eastward <= east - west + 360 * (east < west) + 2e-6)
-    if not (rows.size and columns.size):
-        covered = " ".join(f"{edge:g}" for edge in box_of(dataset))
-        raise InputError(f"No cell is in the box {west:g} {south:g} {east:g} {north:g}. The data cover {covered}.")
-    first, last = columns[[0, -1]]
-    return dataset.isel(lat=slice(rows[0], rows[-1] + 1), lon=slice(first, last + 1))
+def _inside(dataset: xr.Dataset, bbox: Box | None) -> xr.Dataset:
+    return dataset if bbox is None else crop(dataset, bbox)
 
 
 def _matching_scene(scenes: xr.Dataset, clouds: xr.Dataset) -> xr.Dataset:
@@ -167,9 +158,10 @@ def _matching_scene(scenes: xr.Dataset, clouds: xr.Dataset) -> xr.Dataset:
         raise InputError(f"The products are on {grids[0]} and the scenes on {grids[1]}. Give the products' own scenes.")
     if "time" not in clouds.coords:
         return at_time(scenes, None, "ir1")
-    if clouds["time"].values not in scenes["time"].values:
-        raise InputError(f"The scenes have no image at {format_time(clouds['time'].values)}. Give the products' own.")
-    return scenes.sel(time=clouds["time"].values)
+    time: Any = clouds["time"].values[()]
+    if time not in scenes["time"].values:
+        raise InputError(f"The scenes have no image at {format_time(time)}. Give the products' own.")
+    return scenes.sel(time=time)
 
 
 def _imagery(scene: xr.Dataset, day: bool) -> list[xr.DataArray]:
@@ -192,7 +184,7 @@ def _blank(like: xr.DataArray, name: str) -> xr.DataArray:
 def _draw(axes: Axes, field: xr.DataArray, palette: Palette, key: bool = True) -> Palette:
     draw_map(axes, field, palette, colour_bar=False)
     add_colour_bar(axes, palette if key or not palette.categories else replace(palette, label=""))
-    missing = np.ma.getmaskarray(axes.images[0].get_array())
+    missing = np.ma.getmaskarray(np.ma.asarray(axes.images[0].get_array()))
     if missing.all():
         axes.text(0.5, 0.5, "no data", transform=axes.transAxes, ha="center", va="center", backgroundcolor="white")
     elif key and missing.any():

@@ -132,11 +132,11 @@ def _transfer(reference: ReferenceAtmosphere, band: PlanckBand, absorption: Abso
     A black floor too cold to be seen leaves the air's own emission, and a hot one adds what the air transmits.
     """
     cosine, floor = np.array([1, 1 / _OBLIQUE, 1]), np.array([100.0, 100.0, 400.0])
-    pressure, *profiles = (field[..., None, None] for field in reference[:4])
-    wavelength = 1e4 / band.wavenumber
-    seen = window_profile(
-        pressure.ravel(), *profiles, cosine, wavelength, _NODES_M[:, None], floor, absorption=absorption
-    )[1]
+    temperature, humidity, height = (field[..., None, None] for field in reference[1:4])
+    wavelength, floor_height = 1e4 / band.wavenumber, _NODES_M[:, None]
+    _, seen = window_profile(
+        reference.pressure, temperature, humidity, height, cosine, wavelength, floor_height, floor, absorption
+    )
     upright, oblique, hot = np.moveaxis(radiance(seen.astype(float), PlanckBand(band.wavenumber)), -1, 0)
     depth = -np.log(np.clip((hot - upright) / radiance(400.0, PlanckBand(band.wavenumber)), 1e-5, 1 - 1e-5))
     return depth, upright / -np.expm1(-depth), oblique / -np.expm1(-depth * _OBLIQUE)

@@ -55,8 +55,8 @@ def simulate(
     """
     grid, times = Grid.from_bbox(*_box(bbox), resolution), _times(start, end, cadence)
     sky = _Sky(grid, _sensor(platform), _seed(seed), noise, shadows)
-    coarse = (axis[:: axis.size // 100 + 1] for axis in (grid.lat[:, None], grid.lon))
-    if not (satellite_direction(*coarse, sky.sensor.longitude(times[0])).zenith < 90).any():
+    lat, lon = (axis[:: axis.size // 100 + 1] for axis in (grid.lat[:, None], grid.lon))
+    if not (satellite_direction(lat, lon, sky.sensor.longitude(times[0])).zenith < 90).any():
         raise InputError(f"{sky.sensor.platform} cannot see {grid}. Choose a box near its longitude.")
     images = _lazy(sky.channels, CHANNELS, times, grid) | (_lazy(sky.truth, TRUTH, times, grid) if truth else {})
     return _scenes(images, real_place(grid), times, sky.sensor)
@@ -161,7 +161,7 @@ class _Model:
     def profiles(self, time: np.datetime64) -> NDArray[np.float32]:
         return np.repeat(np.array(reference_atmosphere(self.grid.lat, time)[1:4])[..., None], self.grid.columns, -1)
 
-    def surface(self, time: np.datetime64) -> NDArray[np.float32]:
+    def surface(self, time: np.datetime64) -> Field:
         """Means over each cell, so that a model's coasts and mountains are as blurred as a real one's."""
         grid = self.grid
         fine = Grid(grid.north + 0.375, grid.west - 0.375, 0.25, 0.25, 4 * grid.rows, 4 * grid.columns)

@@ -12,7 +12,8 @@ from nephoclim.variables.definition import Variable, by_name
 from nephoclim.variables.products import CLOUDS
 from nephoclim.variables.scenes import CHANNELS
 
-Field = NDArray[np.float32]
+#: float32 in practice.
+Field = NDArray[np.floating[Any]]
 
 
 @dataclass(frozen=True)
