@@ -25,7 +25,7 @@ CASES = {
     "one season's mean radius": SEASON.format(options="") + ".effective_radius.compute()",
     "one season's median radius": SEASON.format(options=", quantiles=0.5") + ".effective_radius_quantile.compute()",
     "one season's every variable": SEASON.format(options="") + ".compute()",
-    "four seasons' mean radius": "nc.climatology('products.zarr', 'season', pool_years=True).effective_radius.compute()",
+    "four seasons' radius": "nc.climatology('products.zarr', 'season', pool_years=True).effective_radius.compute()",
     "nephoclim plot climatology, one season": "from nephoclim.cli import main; raise SystemExit(main('plot climatology "
     "products.zarr --by season --start 2012-06 --end 2012-08 --to season.png'.split()))",
 }

@@ -62,7 +62,8 @@ def test_plain_xarray_reads_the_sums_in_their_units(archive):
     "group", ["clouds", "cells", "clear_sky/monthly", "clear_sky/ten_day", "statistics", "surface", "observation"]
 )
 def test_every_group_exports_as_cf_netcdf(archive, tmp_path, group):
-    assert main(["export", archive, "--group", group, "--to", str(path := tmp_path / "group.nc")]) == 0
+    path = tmp_path / "group.nc"
+    assert main(["export", archive, "--group", group, "--to", str(path)]) == 0
     assert cf_errors(path) == []
     written, stored = xr.load_dataset(path), nc.open_products(archive)[group].to_dataset().compute()
     xr.testing.assert_allclose(written, stored, rtol=1e-7)
