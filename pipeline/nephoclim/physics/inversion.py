@@ -92,7 +92,8 @@ def _fit_radius(
     while smaller < seen and node > lowest:
         node -= 1
         smaller, larger = at_radius_node(table, view, light, thickness, node), smaller
-    return Place(node, (smaller - seen) / (smaller - larger)), smaller - larger
+    # The share is negative for a cloud brighter than every radius, and above one for a darker.
+    return Place(node, (smaller - seen) / (smaller - larger) if seen <= smaller else -ONE), smaller - larger
 
 
 @step
