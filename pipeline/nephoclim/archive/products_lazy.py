@@ -104,10 +104,10 @@ class _Reader:
     def _entry(self, place: list[int]) -> tuple[Unit, str]:
         archive = self.opened
         if len(place) == 1:
-            slot = archive.axis.times(place[0])[()]
+            slot = archive.axis.times(place)[0]
             return Unit.of(slot), entry_of(slot)
         phase = (archive.axis.first - archive.months.first) % archive.cadence
-        return Unit.of(archive.months.times(place[0])[()] + phase + place[1] * archive.cadence), WHOLE_MONTH
+        return Unit.of(archive.months.times(place[:1])[0] + phase + place[1] * archive.cadence), WHOLE_MONTH
 
 
 def _positions(part: Any, size: int) -> NDArray[np.int64]:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Literal, TypeVar
 from nephoclim.errors import InputError, NephoclimError
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -162,7 +162,8 @@ def _map_on(
 ) -> Iterator[tuple[Task, Result]]:
     from distributed import as_completed
 
-    flying, finished = {}, as_completed(loop=client.loop)
+    flying: dict[Future, Task] = {}
+    finished = as_completed(loop=client.loop)
     failure: Exception | None = None
     try:
         while True:
@@ -191,7 +192,7 @@ def _map_on(
         raise _explained(failure)
 
 
-def _submit(client: "Client", function: Callable[[Task], Result], task: Task) -> object:
+def _submit(client: "Client", function: Callable[[Task], Result], task: Task) -> "Future":
     import dask
 
     # A task may carry arrays that the user holds in memory. Scattering them would lose them with their worker.

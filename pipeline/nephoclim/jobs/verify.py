@@ -151,7 +151,8 @@ def _verify_scenes(hierarchy: Hierarchy, cluster: Cluster, progress: bool, held:
     errors = repair.check_records(SceneArchive(hierarchy))
     unmended = repair.repair_records(SceneArchive.open(held)) if held and errors else []
     months = [name.removesuffix(".json") for name in store.children(f"{NOTES}/index")]
-    checked, damage = 0, []
+    checked = 0
+    damage: list[tuple[np.datetime64, str, DamageError]] = []
     with show_progress("Verifying months", len(months), enabled=progress) as advance:
         for _, (count, found) in cluster.map(partial(_check_month, hierarchy), months):
             checked, damage = checked + count, damage + found

@@ -16,7 +16,7 @@ from nephoclim.jobs.running.tasks import Batch, Outcome, Piece, run_batch
 
 #: What one core does, roughly. They decide how work is grouped and whether workers repay their start, never a value.
 PIXELS_A_SECOND = 2e6
-SECONDS_AN_IMAGE = 0.005
+SECONDS_AN_IMAGE = 0.02
 SECONDS_A_BATCH = 0.5
 
 

@@ -55,7 +55,9 @@ class GivenNwp:
         }
         self.layout_digest = digest(self.layout)
         # A Dataset keeps its signatures through any arithmetic, so only those of files opened here are trusted.
-        signatures = cut["source_signature"].values.ravel() if from_files and "source_signature" in cut.coords else []
+        signatures: Any = (
+            cut["source_signature"].values.ravel() if from_files and "source_signature" in cut.coords else []
+        )
         self._sources = {name: digest(str(each)) for name, each in zip(self.names, signatures, strict=False)}
         self._examined: dict[str, Copy] = {}
         self._kept: dict[str, Fields] = {}

@@ -170,13 +170,13 @@ class LooseScenes(Scenes):
 
 def open_input(scenes: "Location | xr.Dataset", storage_options: StorageOptions) -> Scenes:
     """A scene archive, a NetCDF or Zarr in the scene layout, or a Dataset."""
-    if hasattr(scenes, "data_vars"):
+    if not isinstance(scenes, str | os.PathLike):
         from nephoclim.jobs.opening import archive_of
 
+        if not hasattr(scenes, "data_vars"):
+            raise InputError(f"The scenes are a {type(scenes).__name__}. Give a scene archive's path, or a Dataset.")
         archive = archive_of(scenes)
         return LooseScenes(scenes, "The dataset") if archive is None else ArchivedScenes(archive)
-    if not isinstance(scenes, str | os.PathLike):
-        raise InputError(f"The scenes are a {type(scenes).__name__}. Give a scene archive's path, or a Dataset.")
     store = Store(scenes, storage_options)
     if (archive := SceneArchive.find(store)) is not None:
         return ArchivedScenes(archive)
