@@ -136,6 +136,15 @@ def test_a_writer_does_not_trust_consolidated_metadata_and_leaves_it_right(archi
     xr.testing.assert_equal(xr.open_zarr(archive), xr.open_zarr(tmp_path / "clean"))
 
 
+def test_a_writer_restores_an_arrays_lost_metadata_and_a_rebuild_needs_no_index(archive):
+    good = (archive / "ir1/zarr.json").read_bytes()
+    (archive / "ir1/zarr.json").write_bytes(good[:50])
+    put([Source(at(1))], archive)
+    assert (archive / "ir1/zarr.json").read_bytes() == good
+    (archive / "bookkeeping/notes/months.json").unlink()
+    assert put([Source(at(1))], archive, rebuild=True).added == 1
+
+
 def test_an_image_marked_damaged_is_hidden_until_the_next_ingest_restores_it(archive):
     good = objects(archive)
     (archive / "vis/c/6/0/0").write_bytes(b"spoilt")

@@ -156,7 +156,14 @@ def test_a_gridded_file_that_was_met_before_is_opened_only_if_it_is_needed_again
     assert objects(archive) == good
 
 
-def test_a_file_that_is_saved_again_corrects_its_images_and_one_that_vanishes_changes_nothing(folder, archive):
+def test_an_archive_inside_the_folder_of_its_sources_does_not_undo_their_corrections(folder):
+    for version in (0, 1):
+        write_scenes(folder / "a.nc", [at(0)], version=version)
+        nc.ingest(folder, folder / "scenes.zarr")
+    np.testing.assert_allclose(shown(folder / "scenes.zarr").ir1[0], image("ir1", at(0), 1), atol=1e-4)
+
+
+def test_a_file_that_is_saved_again_corrects_its_images_and_keeps_those_that_it_has_lost(folder, archive):
     write_scenes(folder / "first.nc", [at(1)], version=1)
     assert nc.ingest(folder, archive).changed == 1
     np.testing.assert_allclose(shown(archive).ir1, [image("ir1", at(0)), image("ir1", at(1), 1)], atol=1e-4)

@@ -42,11 +42,11 @@ class Axis:
     def attrs(self) -> dict[str, str]:
         """What the coordinate records, so that nobody has to read its values."""
         step = "month" if self.step is None else format_duration(self.step)
-        return {"axis_start": str(np.datetime64(self.first, "s")), "axis_step": step}
+        return {"axis_start": str(self.first.astype("M8[s]")), "axis_step": step}
 
     @property
     def last(self) -> np.datetime64:
-        return self.times(self.count - 1)[()]
+        return self.times([self.count - 1])[0]
 
     def times(self, positions: ArrayLike | None = None) -> NDArray[np.datetime64]:
         """The times at some positions, or at all."""
@@ -76,7 +76,7 @@ def as_cadence(cadence: DurationLike) -> np.timedelta64:
 
 def nearest_slot(time: np.datetime64, cadence: np.timedelta64) -> np.datetime64:
     """The slot of a scene, counted from 00:00 UTC. On a tie it is the later one."""
-    seconds, step = int(np.datetime64(time, "s").astype(np.int64)), int(cadence / SECOND)
+    seconds, step = int(time.astype("M8[s]").astype(np.int64)), int(cadence / SECOND)
     return np.datetime64((2 * seconds + step) // (2 * step) * step, "s")
 
 

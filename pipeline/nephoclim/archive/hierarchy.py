@@ -162,7 +162,7 @@ class Change(Transaction):
 
 def check_vacant(store: Store) -> None:
     """Refuse to make an archive among files that are not nephoclim's."""
-    ours = store.children(BOOKKEEPING) and store.read(ROOT) is None and as_committed(store).pending
+    ours = as_committed(store).pending  # What a killed rebuild was wiping.
     others = [name for name in store.children() if name != BOOKKEEPING and name not in (".DS_Store", "lost+found")]
     if (others and not ours) or (store.is_local and store.fs.isfile(store.root)):
         raise InputError(f"{store.name} exists and is not an archive of nephoclim's. Choose a new or an empty folder.")
@@ -191,11 +191,22 @@ def _own_documents(store: Store, path: str, document: Document) -> dict[str, Doc
     documents = {path: _alone(document)}
     if document["node_type"] != "group":
         return documents
-    listed = [name for name in (document.get("consolidated_metadata") or {}).get("metadata", {}) if "/" not in name]
-    for name in sorted({*listed, *store.children(path)} - {ROOT}):
+    listed = (document.get("consolidated_metadata") or {}).get("metadata", {})
+    for name in sorted({name for name in (*listed, *store.children(path)) if "/" not in name} - {ROOT}):
         child = f"{path}/{name}".lstrip("/")
-        if (found := store.read_json(f"{child}/{ROOT}")) is not None:
+        if (found := _own_document(store, f"{child}/{ROOT}", listed.get(name))) is not None:
             documents |= _own_documents(store, child, found)
-        elif name in listed:
-            raise DamageError(store.name, f"{child}/{ROOT}", "is absent")
     return documents
+
+
+def _own_document(store: Store, key: str, copy: Document | None) -> Document | None:
+    """A node's document. One that is lost is restored from its consolidated copy, there being nothing better."""
+    try:
+        found = store.read_json(key)
+    except DamageError:
+        if copy is None:
+            raise
+        found = None
+    if found is None and copy is not None and store.fence:
+        store.write(key, _serialised(copy), durable=True)
+    return found or copy

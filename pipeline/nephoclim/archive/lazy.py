@@ -34,7 +34,7 @@ class Opening:
         return isinstance(other, Opening) and other.token == self.token
 
     def stamp(self, position: int, channel: str) -> int | None:
-        month = month_name(self.axis.times(position)[()])
+        month = month_name(self.axis.times([position])[0])
         return _stamps(self, month).get(position, {}).get(channel) if month in self.months else None
 
 

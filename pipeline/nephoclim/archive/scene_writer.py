@@ -108,8 +108,8 @@ class SceneWriter:
         for name, described in PER_IMAGE.items():
             change.add_array(name, array_document("float64", np.nan, {"time": axis.count}, [AXIS_CHUNK], described))
         sizes, chunks = {"time": axis.count, "lat": grid.rows}, [max(2, _TIMES_IN_A_CHUNK // grid.rows), grid.rows]
-        described = OBSERVATION_TIME_ATTRS | TIME_ATTRS | {"_FillValue": NO_TIME}
-        change.add_array("observation_time", array_document("int64", NO_TIME, sizes, chunks, described))
+        timed = OBSERVATION_TIME_ATTRS | TIME_ATTRS | {"_FillValue": NO_TIME}
+        change.add_array("observation_time", array_document("int64", NO_TIME, sizes, chunks, timed))
         return change
 
     def _place(self, change: Change, axis: Axis, updates: Sequence[SlotUpdate]) -> dict[str, Month]:
@@ -136,7 +136,7 @@ class SceneWriter:
 
     def _set_longitude(self, change: Change, digests: Mapping[str, str], months: Mapping[str, Month]) -> None:
         """The attribute is that of the newest image, whatever the order of arrival."""
-        newest = max((month for month, value in digests.items() if value), default=None)
+        newest = max((month for month, value in digests.items() if value), default="")
         if newest in months:
             slots = months[newest]
             last = max(time for time, slot in slots.items() if slot.is_filled)

@@ -72,6 +72,12 @@ class Store:
         """Whether another process would see the same objects."""
         return "memory" not in self.fs.protocol
 
+    def is_at(self, url: str) -> bool:
+        """Whether a local path, or a URL of this store's kind, names this very archive."""
+        if self.is_local:
+            return "://" not in url and Path(url).resolve() == Path(self.root).resolve()
+        return redact(url).rstrip("/") == self.name
+
     def replaced(self, **attributes: Any) -> Self:
         """The same store with another ``fence`` or other ``pending`` keys."""
         other = copy.copy(self)

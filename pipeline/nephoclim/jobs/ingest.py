@@ -55,7 +55,7 @@ class IngestReport:
 
     def as_dict(self) -> dict[str, Any]:
         failures = [{"name": failure.name, "message": failure.message} for failure in self.failures]
-        return asdict(self) | {"failures": failures}
+        return {key: value for key, value in asdict(self).items() if key != "outside"} | {"failures": failures}
 
     def __str__(self) -> str:
         counts = {"changed": self.changed, "unchanged": self.unchanged, "empty": self.empty}
@@ -131,7 +131,7 @@ def ingest_found(found: Found, store: Store, wishes: Wishes, means: Means, *, dr
             # Another writer may have come and gone since the first look.
             now = SceneArchive.find(held)
             archive = None if wishes.rebuild else now
-            if plan and (now and now.content_token) != (before and before.content_token):
+            if plan and not wishes.rebuild and (now and now.content_token) != (before and before.content_token):
                 plan = make_plan(sources, archive, wishes)
             if plan:
                 _carry_out(plan, SceneWriter(held, archive, plan.layout, wipe=now is not archive), means, report)

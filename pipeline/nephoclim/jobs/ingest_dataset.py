@@ -52,5 +52,5 @@ def dataset_sources(dataset: xr.Dataset, channels: Mapping[str, str] | None, pla
     if not any(variable.chunks for variable in scenes.variables.values()):
         return sources
     facts = [vars(source) for source in sources]
-    blocks = {each["block"]: _DaskBlock(each["block"].variables) for each in facts}
+    blocks: dict[Block, Any] = {each["block"]: _DaskBlock(each["block"].variables) for each in facts}
     return [_DaskSource(**each | {"block": blocks[each["block"]]}) for each in facts]

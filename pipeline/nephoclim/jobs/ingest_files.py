@@ -79,7 +79,7 @@ def _sources_by_time(reading: _Reading) -> dict[np.datetime64, SceneSource]:
     from nephoclim.readers.gridded import gridded_sources
 
     sources = gridded_sources(reading.file, channels=dict(reading.channels), platform=reading.platform)
-    return {np.datetime64(source.time, "s"): source for source in sources}
+    return {source.time.astype("M8[s]"): source for source in sources}
 
 
 def find_scenes(
@@ -91,6 +91,8 @@ def find_scenes(
     missing_ok: bool = False,
 ) -> Found:
     """What ``discover`` would give for these files."""
+    # An archive that lies in the folder of its sources is not one of them.
+    files = [file for file in files if not (file.is_zarr and store.is_at(file.url))]
     choices = tuple(sorted((str(name).strip().lower(), str(band)) for name, band in (channels or {}).items()))
     readings = {file.name: _Reading(file, choices, platform) for file in files if file.version and not file.is_zarr}
     kept = set(store.children(CATALOGUE))

@@ -48,7 +48,8 @@ class Wishes:
                 raise InputError(f"{bbox!r} is not a box. Give west, south, east and north in degrees.") from None
             box = west, south, east, north
         # One of the two alone is checked with a harmless stand-in for the other.
-        Grid.from_bbox(*(box or (0, 0, 0, 0)), 1.0 if resolution is None else resolution)
+        corners = box or (0.0, 0.0, 0.0, 0.0)
+        Grid.from_bbox(*corners, 1.0 if resolution is None else resolution)
         step = None if cadence is None else as_cadence(cadence)
         return cls(box, resolution, step, None if start is None else parse_time(start), rebuild)
 

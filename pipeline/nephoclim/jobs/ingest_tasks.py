@@ -205,7 +205,7 @@ def _mark(source: SceneSource, channel: str) -> str:
 
 
 def _seconds(time: np.datetime64) -> int:
-    return int(np.datetime64(time, "s").astype(np.int64))
+    return int(time.astype("M8[s]").astype(np.int64))
 
 
 def _distance(time: int, slot: np.datetime64) -> tuple[int, bool]:

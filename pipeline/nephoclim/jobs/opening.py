@@ -9,7 +9,6 @@ import xarray as xr
 from nephoclim.archive.index import digest
 from nephoclim.archive.scenes import SceneArchive
 from nephoclim.archive.store import Store, StoreError
-from nephoclim.errors import InputError
 from nephoclim.files import Location, StorageOptions
 from nephoclim.grid import Grid
 from nephoclim.variables.scenes import CHANNELS
@@ -62,7 +61,7 @@ def _find_archive(path: Location, storage_options: StorageOptions) -> SceneArchi
         return SceneArchive.find(store)
     except StoreError as error:
         if isinstance(error.__cause__, PermissionError):
-            raise InputError(str(error)) from error
+            return None  # S3 says so of an absent key, too. The reader of other files will tell.
         raise
 
 
