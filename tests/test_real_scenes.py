@@ -110,13 +110,18 @@ def test_the_computed_glint_sits_on_the_observed_one(real):
     sun = sun_direction(sea.observation_time.values[:, None], lat, lon)
     angle = sea.vis.copy(data=glint_angle(sun, satellite_direction(lat, lon, sea.satellite_longitude.item())))
     clear = sea.vis.where(sea.ir1 > 290)
-    # Convection hides the glint's southern half.
-    bright = clear.sel(lat=slice(26, 12)).coarsen(lat=7, lon=7, boundary="trim").median() > 0.1
-    centre = {axis: float((bright * bright[axis]).sum() / bright.sum()) for axis in ("lat", "lon")}
-    assert centre == pytest.approx({"lat": 16, "lon": 137}, abs=1.5)
-    # A rough sea is brightest a little on the limb's side of the mirror point: here, to its north.
-    mirror = angle.isel(angle.argmin(...))
-    assert {"lat": mirror.lat.item(), "lon": mirror.lon.item()} == pytest.approx(centre, abs=3)
+
+    def blocks(field):
+        """Convection hides the glint's southern half, so both glints are measured north of it."""
+        return field.sel(lat=slice(26, 12)).coarsen(lat=7, lon=7, boundary="trim").median()
+
+    def centre(patch):
+        return {axis: float((patch * patch[axis]).sum() / patch.sum()) for axis in ("lat", "lon")}
+
+    observed = blocks(clear) > 0.1
+    computed = blocks(angle) <= np.quantile(blocks(angle), observed.mean().item())  # A patch of the same size.
+    assert centre(observed) == pytest.approx({"lat": 16, "lon": 137}, abs=1.5)
+    assert centre(computed) == pytest.approx(centre(observed), abs=1.5)
     assert clear.where(angle < 6).median() > 2 * clear.where(angle > 20).median()
 
 
