@@ -220,6 +220,12 @@ def test_thin_cirrus_is_too_low_by_cht_and_right_by_the_corrected_top():
     assert found.pressure_cht.min() > 330
 
 
+def test_cloud_that_is_high_only_by_its_split_window_is_flagged_as_doubtful():
+    scenes = moving_sky((8, 3), pressure=600)
+    found = nc.track_winds(scenes.assign(ir2=scenes.ir1 - 6), AIR, method="published")
+    assert found.upper_cloud.sum() == flagged(found, WindFlag.DOUBTFUL_UPPER_CLOUD).sum() == 25
+
+
 def test_a_gap_in_the_users_table_falls_back_on_wht90_and_says_so():
     table = pd.DataFrame(np.nan, ["40N", "30N", "20N", "10N", "EQ", "10S", "20S", "30S", "40S"], range(12))
     table.loc["20N"] = 150

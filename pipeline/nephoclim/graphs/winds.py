@@ -158,5 +158,6 @@ class Tracker:
             | WindFlag.REFERENCE_ATMOSPHERE * (not self.images.nwp[image])
             | WindFlag.BEYOND_TABLE * (by_belt & (abs(columns["lat"]) > wind_height.TABLE_EDGE))
             | WindFlag.OTHER_HEIGHT_METHOD * (method != self.heights.method)
+            | WindFlag.DOUBTFUL_UPPER_CLOUD * (tracers.is_upper & (tracers.pressure > self.settings.height.cht_level))
             | WindFlag.MAY_BE_GROUND * (still & has_land & ~tracers.is_upper)
         )

@@ -33,8 +33,9 @@ _ALIKE = 3
 _LEAST_CHANCE = 0.02
 #: Any other distance wins no more than this share of the best one's significance.
 _RIVAL = 0.7
-#: The lengths of a straight edge's rays scatter by no more than this (pixels).
-_SCATTER = 0.4
+#: Gridding by nearest pixel scatters the rays' lengths by up to the first; an edge that bends less than the second
+#: is straight (pixels).
+_SCATTER, _STRAIGHT = 0.55, 0.4
 
 
 class Lighting(NamedTuple):
@@ -111,7 +112,8 @@ def _edges(
     behind = sample(vis, points[:, None] - ahead[:, None] * np.arange(1, 9))
     is_top = inside >= settings.darkening * np.fmax.reduce(behind, axis=1)
     # A sunlit side that meets a duller top is no edge either: beyond a true one the infrared warms.
-    is_top &= sample(ir1, points + 3 * ahead) - sample(ir1, points - 2 * ahead) >= settings.min_colder / 2
+    outer, inner = (sample(ir1, points[:, None] + side * ahead[:, None] * np.arange(1, 4)) for side in (1, -1))
+    is_top &= outer.max(axis=1) - inner.min(axis=1) >= settings.min_colder / 2
     return points[is_top], step[is_top]
 
 
@@ -187,4 +189,4 @@ def _matched(
     if lengths.std() > max(_SCATTER, bends / 2):
         return None
     middle = len(edges) // 2
-    return edges[middle], edges[middle] + np.median(lengths) * ahead[middle], bends < _SCATTER
+    return edges[middle], edges[middle] + np.median(lengths) * ahead[middle], bends < _STRAIGHT

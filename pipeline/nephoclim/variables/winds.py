@@ -18,7 +18,7 @@ class HeightMethod(IntEnum):
 
 
 class WindFlag(IntEnum):
-    """The bits of ``flags``. The last three are failed checks, which set ``quality`` to 0."""
+    """The bits of ``flags``. INCONSISTENT to MAY_BE_GROUND are failed checks, which set ``quality`` to 0."""
 
     TWO_IMAGES = 1 << 0
     NO_NEIGHBOUR = 1 << 1
@@ -31,6 +31,7 @@ class WindFlag(IntEnum):
     INCONSISTENT = 1 << 8
     UNLIKE_NEIGHBOURS = 1 << 9
     MAY_BE_GROUND = 1 << 10
+    DOUBTFUL_UPPER_CLOUD = 1 << 11
 
 
 #: The variable that holds each method's height.
