@@ -49,8 +49,17 @@ def export(
     if by is None:
         if diurnal or pool_years or min_count != 1 or time_of_day or quantiles or histogram:
             raise InputError("Those options are for a climatology. Add --by month or --by season.")
-        period = {"start": start, "end": end, "time": time}
-        path = export(products, to, group=group or "clouds", variable=variable, bbox=bbox, region=region, **period)
+        path = export(
+            products,
+            to,
+            group=group or "clouds",
+            variable=variable,
+            bbox=bbox,
+            region=region,
+            start=start,
+            end=end,
+            time=time,
+        )
     else:
         if group or (time and (start or end)):
             raise InputError("A climatology takes no --group, and either --time or --start and --end. Drop one.")

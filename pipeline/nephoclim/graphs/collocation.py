@@ -141,8 +141,8 @@ class Gridded:
     def _row_times(self, images: NDArray[np.intp]) -> NDArray[np.datetime64]:
         times = self.slots[images, np.newaxis]
         if self._has_true_times:
-            seen = self._clouds["observation_time"].isel(time=as_indexer(images)).transpose("time", ...)
-            seen = seen.isel(lon=0, missing_dims="ignore").values.astype("M8[s]").reshape(images.size, -1)
+            stored = self._clouds["observation_time"].isel(time=as_indexer(images)).transpose("time", ...)
+            seen = stored.isel(lon=0, missing_dims="ignore").values.astype("M8[s]").reshape(images.size, -1)
             times = np.where(np.isnat(seen), times, seen)
             if not np.isnat(seen).all():
                 self.times_used = "observation times"

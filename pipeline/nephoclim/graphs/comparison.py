@@ -84,7 +84,7 @@ class _Sample:
 
     def _thinned(self, pairs: Pairs, chance: float) -> Pairs:
         kept = self._random.random(pairs.time.size) < chance
-        return Pairs(*(each[kept] for each in pairs))
+        return Pairs._make(each[kept] for each in pairs)
 
 
 class _Search:

@@ -93,6 +93,10 @@ def _packed(values: da.Array, variable: Variable) -> da.Array:
     return values.map_blocks(variable.pack, meta=np.empty((0,) * values.ndim, variable.dtype))
 
 
+def _graph(name: str, tasks: dict[Any, Task], source: Any) -> HighLevelGraph:
+    return HighLevelGraph.from_collections(name, tasks, [source])
+
+
 def _accumulate(source: str, shape: tuple[int, int], days: list[int], images: list[Block]) -> dict[str, Block]:
     accumulator = Accumulator(_FULLEST, shape, [source])
     for day, image in zip(days, images, strict=True):
@@ -104,17 +108,17 @@ def _accumulated(source: str, packed: da.Array, units: Units, counts: tuple[int,
     """The statistics of one variable."""
     layer = f"accumulate-{tokenize(source, packed, units)}"
     _, heights, widths = packed.chunks
-    tasks = {}
+    tasks: dict[Any, Task] = {}
     for (unit, images), (row, height), (column, width) in product(units.items(), enumerate(heights), enumerate(widths)):
         blocks = List(*(TaskRef((packed.name, image, row, column)) for image in images.values()))
         key = (layer, *unit, row, column)
         tasks[key] = Task(key, _accumulate, source, (height, width), list(images), blocks)
-    graph = HighLevelGraph.from_collections(layer, tasks, [packed])
+    graph = _graph(layer, tasks, packed)
     arrays = {}
     for name, variable in statistics_by_source(_FULLEST)[source].items():
         own, bins = f"{name}-{layer}", [(RADIUS_BINS.size,)] * (name == HISTOGRAM)
         places = {(own, *key[1:3], *[0] * len(bins), *key[3:]): key for key in tasks}
-        picks = {place: Task(place, getitem, TaskRef(key), name) for place, key in places.items()}
+        picks: dict[Any, Task] = {place: Task(place, getitem, TaskRef(key), name) for place, key in places.items()}
         own_graph = HighLevelGraph({**graph.layers, own: picks}, {**graph.dependencies, own: {layer}})
         chunks = ((1,) * counts[0], (1,) * counts[1], *bins, heights, widths)
         arrays[name] = da.Array(own_graph, own, chunks, dtype=variable.dtype)
@@ -157,4 +161,4 @@ def merge(
             members = [(blocks.name, month, hour, *place) for month, hour in product(its_months, its_hours)]
             tree((name, period, index, *place), members)
     chunks = ((1,) * len(months), blocks.chunks[1] if diurnal else (1,), *blocks.chunks[2:])
-    return da.Array(HighLevelGraph.from_collections(name, tasks, [blocks]), name, chunks, dtype=dtype)
+    return da.Array(_graph(name, tasks, blocks), name, chunks, dtype=dtype)

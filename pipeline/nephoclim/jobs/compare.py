@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from nephoclim.readers.points import points_of, read_points
 from nephoclim.times import DurationLike, TimeLike, parse_duration, parse_period
 from nephoclim.variables.comparable import COMPARABLE, Points
 
-Reference = Products | Iterable[Location] | pd.DataFrame
+Reference: TypeAlias = Products | Iterable[Location] | pd.DataFrame
 
 
 def compare(

@@ -121,7 +121,8 @@ def _chunks(variable: xr.Variable) -> list[int]:
 
 def _variable_attrs(dataset: xr.Dataset, name: str, encoding: _Encoding) -> dict[str, Any]:
     variable = dataset.variables[name]
-    attrs = {"long_name": name.replace("_", " ")} | (AXES.get(name, {}) if name in dataset.dims else {})
+    attrs: dict[str, Any] = {"long_name": name.replace("_", " ")}
+    attrs |= AXES.get(name, {}) if name in dataset.dims else {}
     attrs |= _plain(variable.attrs) | dict(encoding.attrs)
     if name in dataset.dims and variable.dtype.kind == "M":
         attrs |= {"standard_name": "time", "axis": "T"}
