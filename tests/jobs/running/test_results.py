@@ -143,13 +143,15 @@ def test_the_command_shows_progress_and_says_that_an_imager_has_no_radius_table(
     assert "Analysing images: 1 of 1" in said.err
 
 
-def test_opening_reads_no_chunk_and_one_image_reads_only_its_own(clean, monkeypatch):
+def test_opening_reads_no_image_and_one_image_reads_only_its_own(clean, monkeypatch):
     keys, read = [], Store.read
     monkeypatch.setattr(Store, "read", lambda store, key, *span: keys.append(key) or read(store, key, *span))
     mask = nc.open_products(clean)["clouds"].cloud_mask
-    assert not [key for key in keys if "cloud_mask/c" in key or "2012-" in key]
+    assert not [key for key in keys if key.startswith(("clouds/", "cells/")) and not key.endswith("/c/0")]
+    keys.clear()
     with dask.config.set(scheduler="synchronous"):
         pickle.loads(pickle.dumps(mask)).sel(time="2012-06-02T04").compute()
+    assert "clouds/cloud_mask/c/97/0/0" in keys
     assert not [key for key in keys if "2012-05" in key or key.startswith("clouds/cloud_type")]
 
 

@@ -80,7 +80,7 @@ def test_a_run_with_nothing_new_imports_nothing_heavy(short_pair, tmp_path):
 
 def test_a_corrected_image_stales_itself_the_hour_after_the_next_days_and_its_months_radii(pair):
     archive, products = pair
-    nc.ingest(corrected(scenes(), "2012-05-30T03", kelvin=30).sel(time=["2012-05-30T03"]), to=archive)
+    nc.ingest(corrected(scenes(), "2012-05-30T03").sel(time=["2012-05-30T03"]), to=archive)
     before = versions(products)
     assert run(archive, products, dry_run=True).analysed == 5
     assert versions(products) == before
@@ -89,9 +89,21 @@ def test_a_corrected_image_stales_itself_the_hour_after_the_next_days_and_its_mo
     assert (report.analysed, report.revised) == (5, 1)
     chunks = [key.split("/") for key in rewritten(products, before) if key.startswith(("clouds", "cells"))]
     hours = {int(chunk[3]) for chunk in chunks}
-    assert {0, 24} <= hours <= {0, 24, 25, 48, 72}
-    assert {chunk[1] for chunk in chunks if chunk[3] == "0"} <= MONTH_DEPENDENT
+    assert {24} <= hours <= {0, 24, 25, 48, 72}
     assert_statistics_count_the_images(products)
+
+
+def test_a_later_image_that_changes_the_monthly_map_rewrites_only_the_earlier_ones_radii(tmp_path):
+    choices = {"settings": {"radius": {"fewest_days": 2}}, "atmosphere": None}
+    images = corrected(scenes(), "2012-06-02T03", kelvin=30).sel(time=["2012-06-01T03", "2012-06-02T03"])
+    run(images.isel(time=[0]), tmp_path / "products", **choices)
+    before = versions(tmp_path / "products")
+    assert run(images, tmp_path / "products", **choices).revised == 1
+    chunks = [key.split("/") for key in rewritten(tmp_path / "products", before) if key.startswith(("clouds", "cells"))]
+    assert {"quality"} <= {chunk[1] for chunk in chunks if chunk[2:4] == ["c", "0"]} <= MONTH_DEPENDENT
+    expected = nc.analyse(images, None, "published", choices["settings"]).compute(scheduler="synchronous")
+    assert_same_values(shown(tmp_path / "products"), expected)
+    assert_statistics_count_the_images(tmp_path / "products")
 
 
 def test_adding_an_hour_to_a_year_takes_the_requests_that_adding_it_to_a_month_does(tmp_path, monkeypatch):
