@@ -49,7 +49,7 @@ def original_reflectance(ir4: Any, ir1: Any, cos_sun: Any, earth_sun_distance: f
 def _falling_branch(coefficients: tuple[float, ...]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Reflectances in rising order, from the cubic's turn back to a radius of zero, and their radii."""
     cubic = Polynomial(coefficients)
-    turns = [root.real for root in cubic.deriv().roots() if root.imag == 0 and root.real > 0]
+    turns = [root.real for root in cubic.deriv().roots().tolist() if root.imag == 0 and root.real > 0]
     radii = np.linspace(min([*turns, _LARGEST_RADIUS]), 0, 2000)
     return np.exp(cubic(radii)), radii
 

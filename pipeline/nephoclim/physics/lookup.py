@@ -28,9 +28,10 @@ Cosines = tuple[Vector, Vector, Vector]
 
 #: For the steps of a kernel, which Python cannot call. Unless they are inlined, and spared the counting of references
 #: to the tables' arrays, a search takes six times as long.
-step = numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
+_INLINED: dict[str, Any] = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+step = numba.njit(error_model="numpy", **_INLINED)
 
-ZERO, _HALF, ONE = np.float32([0, 0.5, 1])
+ZERO, _HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
 #: The tables come flattened, so that the compiler knows these strides.
 _SIZES, _CLOUDS = len(RADII), len(RADII) * len(THICKNESSES)
 _NEXT_VIEW, _NEXT_SUN = AZIMUTH_NODES * _CLOUDS, ZENITH_NODES * AZIMUTH_NODES * _CLOUDS

@@ -87,7 +87,7 @@ def fit_radius(
 def fit_clouds(sensor: Sensor, seen: Signals, cosines: Cosines) -> Clouds:
     """Thickness and radius together, for a list of pixels."""
     _, (cos_sun, cos_view, cos_phase, *signals) = _vectors(*cosines, *seen)
-    found = Clouds(*(np.empty(len(cos_sun), kind) for kind in [np.float32] * 4 + [np.bool_] * 2))
+    found = Clouds(*np.empty((4, len(cos_sun)), np.float32), *np.empty((2, len(cos_sun)), bool))
     tables = visible_table(sensor.vis_um), _infrared(sensor)
     inversion.fit_clouds(*tables, (cos_sun, cos_view, cos_phase), Signals(*signals), found)
     found.radius[found.radius > RADII[-1]] = np.nan
