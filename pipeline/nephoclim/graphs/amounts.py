@@ -52,7 +52,7 @@ def cloud_amounts(clouds: xr.Dataset | xr.DataTree, cell_km: float = 20) -> xr.D
     for axis, side in zip(("lat", "lon"), pixels, strict=True):
         coords[axis] = (axis, cell_centres(standard[axis].values, side), AXES[axis])
     amounts = like_input(xr.Dataset(variables, coords, clouds.attrs), clouds)
-    return amounts.squeeze("time") if "time" in clouds.coords and "time" not in clouds.dims else amounts
+    return amounts.assign_coords({name: label for name, label in clouds.coords.items() if not label.dims})
 
 
 def _whole_cells(sizes: tuple[int, ...], side: int) -> tuple[int, ...]:

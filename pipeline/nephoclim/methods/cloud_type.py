@@ -7,7 +7,7 @@ import numpy as np
 from nephoclim.compiled import kernel, step
 from nephoclim.methods.detection import bit, is_cloudy
 from nephoclim.methods.inputs import Bits, Channels, Codes, Field
-from nephoclim.methods.windows import Sums, in_steps, scatter, sum_across
+from nephoclim.methods.windows import STEPS_PER_KELVIN, Sums, in_steps, scatter, sum_across
 from nephoclim.settings.published import TypeSettings
 from nephoclim.variables.codes import MISSING, CloudType, Fired
 
@@ -119,8 +119,8 @@ def _add_cold_cells(columns: Sums, half: int, tests: Bits, ir1: Field, wv: Field
 
 
 @kernel
-def apply_correlation_test(tests: Bits, ir1: Field, wv: Field, limits: TypeSettings) -> None:
-    """Add I, over each window's cells that pass A."""
+def apply_correlation_test(tests: Bits, ir1: Field, wv: Field, limits: TypeSettings, contrast: float) -> None:
+    """Add I, over each window's cells that pass A, where their ``ir1`` deviates by ``contrast`` (as published, 0)."""
     (height, width), half = ir1.shape, limits.cirrus_window // 2
     columns, sums = np.zeros((6, width + 2 * half), np.int64), np.empty((6, width), np.int64)
     for row in range(-half, height):
@@ -134,10 +134,10 @@ def apply_correlation_test(tests: Bits, ir1: Field, wv: Field, limits: TypeSetti
             if tests[row, column] & Fired.A.value:
                 count, x, y = sums[_COUNT, column], sums[_X, column], sums[_Y, column]
                 xx, yy, xy = sums[_XX, column], sums[_YY, column], sums[_XY, column]
-                thin = is_thin_by_correlation(
-                    scatter(count, x, x, xx), scatter(count, y, y, yy), scatter(count, x, y, xy), limits
-                )
-                tests[row, column] |= bit(thin & (count >= limits.cirrus_cells), Fired.I)
+                ir1_scatter = scatter(count, x, x, xx)
+                enough = (count >= limits.cirrus_cells) & (ir1_scatter >= (contrast * STEPS_PER_KELVIN * count) ** 2)
+                thin = is_thin_by_correlation(ir1_scatter, scatter(count, y, y, yy), scatter(count, x, y, xy), limits)
+                tests[row, column] |= bit(thin & enough, Fired.I)
 
 
 @kernel

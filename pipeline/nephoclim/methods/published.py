@@ -90,11 +90,13 @@ def levels_of(air: Air, background: Background, settings: Settings) -> cloud_typ
     return cloud_type.Levels(high, middle, background.coldest_clear_ir1)
 
 
-def apply_upper_tests(tests: Bits, channels: Channels, levels: cloud_type.Levels, settings: Settings) -> None:
+def apply_upper_tests(
+    tests: Bits, channels: Channels, levels: cloud_type.Levels, settings: Settings, contrast: float = 0.0
+) -> None:
     """Tests G to M."""
     limits = settings.types.limits()
     cloud_type.apply_level_tests(tests, channels, levels, limits)
-    cloud_type.apply_correlation_test(tests, channels.ir1, channels.wv, limits)
+    cloud_type.apply_correlation_test(tests, channels.ir1, channels.wv, limits, contrast)
 
 
 def top_temperature(tests: Bits, quality: Bits, channels: Channels, settings: Settings) -> Field:

@@ -22,6 +22,6 @@ def quick_exp(x: float) -> float:
 
 @kernel
 def squared_degrees(cosine: float) -> float:
-    """The square of an angle, from its cosine: within 0.001% up to 35°, and 1% up to 90°."""
+    """The square of an angle, from its cosine: within 0.002% up to 35°, and 1% up to 90°."""
     u = ONE - cosine
     return F32((180 / np.pi) ** 2) * u * (F32(2) + u * (F32(1 / 3) + u * (F32(4 / 45) + u * F32(1 / 35))))

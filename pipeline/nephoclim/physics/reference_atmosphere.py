@@ -66,7 +66,7 @@ class ReferenceAtmosphere(NamedTuple):
 def reference_atmosphere(lat: ArrayLike, time: np.datetime64) -> ReferenceAtmosphere:
     """The usual state of the air and the sea at these latitudes on this day of the year."""
     lat = np.atleast_1d(np.asarray(lat, float))
-    day = (np.datetime64(time, "s") - np.datetime64(time, "Y")) / np.timedelta64(1, "D")
+    day = (time.astype("M8[s]") - time.astype("M8[Y]")) / np.timedelta64(1, "D")
     air_by_latitude, sea_by_latitude = _climate()
     air = _in_season(air_by_latitude(lat), day - _WARMEST_AIR)
     temperature, humidity, height = np.ascontiguousarray(np.moveaxis(air, 0, -1), np.float32)

@@ -61,6 +61,9 @@ class ImprovedSettings(Section):
     warmest_snow: float = setting(288.0, "The highest `ir1` of land that is partly under snow (K).")
     warmest_sea_ice: float = setting(274.0, "The highest `ir1` of sea ice (K).")
 
+    cirrus_contrast: float = setting(
+        0.5, "Test I needs this standard deviation of `ir1`; 0 switches that off (K).", ge=0
+    )
     edge_share: float = setting(0.33, "An edge has this many middle cells in its window for each low one.", gt=0)
     cumulonimbus_depth: float = setting(35.0, "Cb is colder than `T_sfc` by more than this (K).", ge=0)
     cumulonimbus_ground: float = setting(273.0, "Cb needs a `T_sfc` above this: frozen ground feeds none (K).")

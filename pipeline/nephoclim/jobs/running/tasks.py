@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from nephoclim.archive.journal import stage
 from nephoclim.archive.ledger import WHOLE_MONTH, Stamps, Unit
 from nephoclim.archive.products import ProductsArchive
+from nephoclim.jobs.memory import memory_reused
 from nephoclim.jobs.running.report import Tally
 from nephoclim.methods.amounts import cell_amounts
 from nephoclim.methods.statistics import Accumulator
@@ -60,7 +61,8 @@ class Batch:
 
 
 def run_batch(batch: Batch) -> list[Outcome]:
-    return [_Band(batch, piece).run() for piece in batch.pieces]
+    with memory_reused():
+        return [_Band(batch, piece).run() for piece in batch.pieces]
 
 
 class _Band:

@@ -106,9 +106,11 @@ def clear_differences(
             runner_up, best = np.float32(second[cell]) / KELVIN_STEPS, np.float32(first[cell]) / KELVIN_STEPS
             seen = best if runner_up < low - limits.low_cloud_margin else runner_up
             known = limits.observed_difference & (count[cell] >= limits.difference_nights)
-            # Under the sun the days show more than the ground's emission, so they can only lower the limit.
-            seen_low = seen - HALF * doubt[cell] if cos_sun[cell] <= 0 else min(low, seen - HALF * doubt[cell])
-            seen_high = seen + HALF * doubt[cell] if cos_sun[cell] <= 0 else high
+            # Under the sun the days show more than the ground's emission, so only a low value says anything.
+            night = cos_sun[cell] <= 0
+            seen_low = (seen if night else min(seen, expected[cell])) - HALF * doubt[cell]
+            # What hides sand raises the difference to the usual one, and need not be cirrus.
+            seen_high = max(seen + HALF * doubt[cell], low) if night else high
             lowest[cell] = (seen_low if known else low) - noise[cell] - limits.low_cloud_margin
             highest[cell] = (seen_high if known else high) + noise[cell] + limits.cirrus_margin
     return lowest, highest

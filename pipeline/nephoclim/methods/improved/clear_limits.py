@@ -7,8 +7,8 @@ from nephoclim.settings.improved import ImprovedSettings
 
 #: No surface but snow and salt is brighter.
 BRIGHTEST_GROUND = F32(0.9)
-#: Below this μ0 the slanting sunlight fades before it has crossed the air that would scatter it.
-FULL_AIRLIGHT = F32(0.2)
+#: Under a lower sun the air's light fades, since it is scattered less towards a satellite that stands high.
+FULL_AIRLIGHT = F32(0.6)
 
 
 @kernel

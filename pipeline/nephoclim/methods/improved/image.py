@@ -16,6 +16,7 @@ from nephoclim.methods.microphysics import improved_radius, is_ice_top
 from nephoclim.methods.published import Fields, Image
 from nephoclim.methods.radius import Retrieval, cosine
 from nephoclim.settings import Settings
+from nephoclim.settings.published import DetectionSettings
 from nephoclim.variables.codes import Sky
 
 
@@ -66,6 +67,20 @@ def analyse_image(
     return published.finished(categories, top, radius, tests, quality)
 
 
+def _published_limits(image: Image, settings: Settings) -> DetectionSettings:
+    limits, changes = settings.detection, {}
+    if settings.improved.sensor_night_constants:
+        # Tests D and F would take an imager's noise and calibration for a negative split window.
+        changes["split_window_sea"] = limits.split_window_sea - image.sensor.clear_signature.split_window_spread / 2
+    if settings.improved.smooth_terminator:
+        # Under a low sun a fixed margin is most of a cloud's signal, so half of it goes with the sun.
+        changes |= {
+            name: getattr(limits, name) / 2 for name in ("vis_margin_sea", "vis_margin_land", "vis_margin_glint")
+        }
+        changes["sun_term"] = limits.sun_term + limits.vis_margin_land / 2
+    return limits.limits(**changes)
+
+
 def _detect(
     image: Image,
     signals: Signals,
@@ -75,7 +90,7 @@ def _detect(
     settings: Settings,
 ) -> Bits:
     channels, angles, switches = image.channels, image.angles, settings.improved
-    limits, published_limits = switches.limits(), settings.detection.limits()
+    limits, published_limits = switches.limits(), _published_limits(image, settings)
     if switches.rough_glint:
         allowance = extra.sun_allowance(angles.cos_sun, signals.glint, published_limits.sun_term)
     else:
@@ -84,10 +99,6 @@ def _detect(
     if switches.smooth_terminator and switches.sensor_night_constants:
         # Sunlight only raises ir4, so it cannot make test E fire, and the test needs no hour at which to stop.
         cosines = cosines._replace(emission=np.float32(1))
-    if switches.sensor_night_constants:
-        # Tests D and F would take an imager's noise and calibration for a negative split window.
-        unsure = np.float32(image.sensor.clear_signature.split_window_spread / 2)
-        published_limits = settings.detection.limits(split_window_sea=published_limits.split_window_sea - unsure)
     tests = detection.detect(channels, angles, allowance, background, published_limits, cosines)
     extra.apply_thin_cloud_tests(tests, channels, angles, signals, background, highest_difference, limits)
     if switches.snow_reflectance:
@@ -100,7 +111,7 @@ def _detect(
 def _classify(tests: Bits, image: Image, background: Background, settings: Settings) -> dict[str, Codes]:
     switches, levels = settings.improved, published.levels_of(image.air, background, settings)
     levels = levels._replace(middle=tops.middle_level(levels.middle, background, switches))
-    published.apply_upper_tests(tests, image.channels, levels, settings)
+    published.apply_upper_tests(tests, image.channels, levels, settings, switches.cirrus_contrast)
     if switches.deep_cumulonimbus:
         tops.keep_deep_cumulonimbus(tests, image.channels.ir1, background.surface_ir1, switches.limits())
     edge_share = switches.edge_share if switches.middle_edges else np.inf
