@@ -14,7 +14,6 @@ from nephoclim.archive.hierarchy import Hierarchy
 from nephoclim.archive.products import ProductsArchive
 from nephoclim.archive.store import Store
 from nephoclim.jobs.cluster import open_cluster
-from nephoclim.jobs.memory import memory_reused
 from nephoclim.variables.scenes import CHANNELS
 
 
@@ -28,21 +27,20 @@ class Copy:
 
 def copy(task: Copy) -> None:
     images = range(task.hour, task.inputs[0].shape[0], 24)
-    with memory_reused():
-        examples = {}
-        for path, array in task.outputs.items():
-            rest = (0,) * len(array.shape)
-            if array.dimensions[0] == "time":
-                examples[path] = array.read((images[len(images) // 2], *rest[1:]))
-            elif (block := array.read(index := (0, task.hour, *rest[2:]))) is not None:
-                task.target.write(array.key(index), array.encode(block)[0])
-        for image in images:
-            for array in task.inputs:
-                assert array.read((image, 0, 0)) is not None
-            for path, block in examples.items():
-                if block is not None:
-                    array = task.outputs[path]
-                    task.target.write(array.key((image, *(0,) * (block.ndim - 1))), array.encode(block)[0])
+    examples = {}
+    for path, array in task.outputs.items():
+        rest = (0,) * len(array.shape)
+        if array.dimensions[0] == "time":
+            examples[path] = array.read((images[len(images) // 2], *rest[1:]))
+        elif (block := array.read(index := (0, task.hour, *rest[2:]))) is not None:
+            task.target.write(array.key(index), array.encode(block)[0])
+    for image in images:
+        for array in task.inputs:
+            assert array.read((image, 0, 0)) is not None
+        for path, block in examples.items():
+            if block is not None:
+                array = task.outputs[path]
+                task.target.write(array.key((image, *(0,) * (block.ndim - 1))), array.encode(block)[0])
 
 
 def main(scenes: str, products: str, to: str) -> None:

@@ -12,6 +12,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Literal, TypeVar
 
 from nephoclim.errors import InputError, NephoclimError
+from nephoclim.jobs.memory import reusing_memory
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -42,6 +43,7 @@ class Cluster:
         After a failure nothing more is submitted. What is in flight is awaited and given, so that no task outlives
         the call and no finished work is lost; then the failure is raised.
         """
+        function = partial(reusing_memory, function)
         if self.client is None:
             return ((task, function(task)) for task in tasks)
         return _map_on(self.client, function, iter(tasks))

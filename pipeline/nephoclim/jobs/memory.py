@@ -2,8 +2,10 @@
 
 import ctypes
 import platform
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 #: The most that glibc allows, and far more than one tile's array.
@@ -11,19 +13,17 @@ _LARGEST_FROM_THE_HEAP = 32 << 20
 _MOST_KEPT = 256 << 20
 
 
-@contextmanager
-def memory_reused() -> Iterator[None]:
+def reusing_memory(function: Callable[[Any], Result], task: Any) -> Result:
     """By default, and more so in a dask worker, glibc has the kernel clear new pages for each array of a tile.
 
-    That takes about as long as the analysis. What is free at the end is given back.
+    That takes about as long as the work itself. Most of what is free after the task is given back.
     """
     if platform.libc_ver()[0] != "glibc":
-        yield
-        return
+        return function(task)
     libc = ctypes.CDLL(None)
     libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_FROM_THE_HEAP)
     libc.mallopt(_M_TRIM_THRESHOLD, _MOST_KEPT)
     try:
-        yield
+        return function(task)
     finally:
-        libc.malloc_trim(_MOST_KEPT // 4)
+        libc.malloc_trim(_MOST_KEPT)

@@ -142,8 +142,8 @@ def test_ten_overcast_days_are_not_taken_for_the_ground(time, surface, top):
 
 
 def test_a_mountain_that_the_model_lacks_is_not_cloud():
-    case = sky(DESERT, SUMMER_NOON, skin=275.0, model_skin=305.0, albedo=0.1)
-    case.scenes["elevation"] += 3800
+    case = sky(PLAINS, WINTER_NIGHT, skin=255.0, model_skin=275.0)
+    case.scenes["elevation"] += 3000
     assert_cured(case, 0, "elevation_correction")
 
 
@@ -170,7 +170,7 @@ def test_a_shadow_does_not_poison_the_composite():
 
 def test_the_glint_of_a_clear_sea_is_not_cloud():
     assert_cured(
-        sky((190.0, 0.0), np.datetime64("2012-03-20T20:55"), skin=300.0, surface=SEA, platform="MTSAT-2"),
+        sky((195.0, 0.0), np.datetime64("2012-03-20T20:15"), skin=300.0, surface=SEA, platform="MTSAT-2"),
         0,
         "rough_glint",
     )

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from nephoclim.archive.journal import stage
 from nephoclim.archive.ledger import WHOLE_MONTH, Stamps, Unit
 from nephoclim.archive.products import ProductsArchive
-from nephoclim.jobs.memory import memory_reused
 from nephoclim.jobs.running.report import Tally
 from nephoclim.methods.amounts import cell_amounts
 from nephoclim.methods.statistics import Accumulator
@@ -61,8 +60,7 @@ class Batch:
 
 
 def run_batch(batch: Batch) -> list[Outcome]:
-    with memory_reused():
-        return [_Band(batch, piece).run() for piece in batch.pieces]
+    return [_Band(batch, piece).run() for piece in batch.pieces]
 
 
 class _Band:
