@@ -18,7 +18,7 @@ def read_arguments() -> argparse.Namespace:
     parser.add_argument("scenes", help="the scene archive")
     parser.add_argument("--to", required=True, help="the products archive")
     parser.add_argument("--nwp", action="append", help="an NWP file, folder or glob; may be repeated")
-    parser.add_argument("--nwp-tolerance", default="12h")
+    parser.add_argument("--nwp-tolerance")
     parser.add_argument("--method", default="improved")
     parser.add_argument("--settings", help="a TOML file")
     parser.add_argument("--start")

@@ -5,7 +5,7 @@ import glob
 import os
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -244,6 +244,12 @@ def _find(url: str, storage_options: StorageOptions) -> list[FileRef]:
 def as_locations(inputs: Location | FileRef | Iterable[Location | FileRef]) -> list[Location | FileRef]:
     """One input or many, as a list."""
     return [inputs] if isinstance(inputs, str | os.PathLike | FileRef) else list(inputs)
+
+
+def names_of(locations: Sequence[Location | FileRef]) -> str:
+    """The first few inputs, for a message."""
+    names = [place.name if isinstance(place, FileRef) else redact(place) for place in locations[:3]]
+    return ", ".join(names + ["…"] * (len(locations) > 3)) or "the input"
 
 
 def expand(

@@ -129,10 +129,10 @@ def test_adding_an_hour_to_a_year_costs_what_adding_it_to_a_month_does(tmp_path,
 
 
 arrivals = st.builds(
-    lambda hour, minute, bands, version, fault: Source(at(hour, minute), bands, version, broken=fault == 0),
+    lambda hour, minute, names, version, fault: Source(at(hour, minute), names, version, broken=fault == 0),
     hour=st.sampled_from([-800, -2, 0, 1, 3, 4, 5]),
     minute=st.sampled_from([-10, 0, 0, 10]),
-    bands=st.sampled_from([("ir1", "vis", "ir4"), ("ir1",), ("vis", "ir4")]),
+    names=st.sampled_from([("ir1", "vis", "ir4"), ("ir1",), ("vis", "ir4")]),
     version=st.integers(0, 1),
     fault=st.integers(0, 5),
 )
@@ -140,7 +140,7 @@ arrivals = st.builds(
 
 def expected_sources(arrived):
     """For each slot, the nearest readable scene, with the version of each channel that arrived last."""
-    versions = {(source.time, band): source.version for source in arrived if not source.broken for band in source.bands}
+    versions = {(source.time, band): source.version for source in arrived if not source.broken for band in source.names}
     by_hour = {}
     for time, _ in versions:
         minutes = int((time - at(0)) / np.timedelta64(1, "m"))

@@ -12,6 +12,7 @@ import xarray as xr
 import nephoclim as nc
 from nephoclim.cli import main
 from nephoclim.jobs import cluster
+from nephoclim.jobs.running.nwp import GivenNwp
 from nephoclim.simulation.sky import simulate_atmosphere
 from tests.support.imagery import JULY, write_awx
 from tests.support.ingest import GRID, at, shown, untouched, write_scenes
@@ -143,3 +144,64 @@ def test_the_seasonal_workflow_takes_its_hours_of_the_day(tmp_path):
         time = JULY.replace(year=2013, hour=hour)
         write_awx(folder / f"FY2E_SEC_IR1_MLS_{time:%Y%m%d_%H%M}.AWX", np.full((9, 9), 99, "u1"), time=time)
     assert nc.refresh(job, dry_run=True).ingest.added == 2
+
+
+@pytest.fixture
+def model(job):
+    """Writes NWP for one hour to the workflow's folder, and gives the file's path."""
+    job.write_text(ANALYSED.replace("[analysis]", 'tolerance = "1h"\n[analysis]'))
+    (job.parent / "nwp").mkdir()
+
+    def write(hour, name=None, change=lambda fields: fields):
+        fields = simulate_atmosphere(GRID.bbox, at(0), at(0)).isel(time=[0]).assign_coords(time=[at(hour)])
+        change(fields).to_netcdf(path := job.parent / "nwp" / f"{name or hour}.nc")
+        return path
+
+    return write
+
+
+def test_nwp_that_the_archive_holds_is_not_decoded_again(job, model, monkeypatch):
+    decoded, read = [], GivenNwp._read
+    monkeypatch.setattr(GivenNwp, "_read", lambda self, names: decoded.extend(names) or read(self, names))
+    for hour in (0, 3):
+        arrive(job, at(hour))
+        model(hour)
+        assert nc.refresh(job, end=at(hour)).run.analysed == 1
+    assert decoded == [str(at(0)), str(at(3))]
+
+
+def test_an_unreadable_nwp_file_is_named_and_the_others_are_used(job, model):
+    arrive(job, at(0), at(3))
+    model(3)
+    (bad := model(0)).write_bytes(bad.read_bytes()[:900])
+    report = nc.refresh(job, end=at(3))
+    assert [failure.name for failure in report.failures] == [str(bad)]
+    assert report.run.fallbacks["reference_atmosphere"] == 0.5
+    arrive(job, at(6))
+    model(6)
+    report = nc.refresh(job, end=at(6))
+    assert (report.run.analysed, "reference_atmosphere" in report.run.fallbacks) == (1, False)
+
+
+def test_an_unreadable_file_of_skin_temperatures_does_not_take_them_from_the_archive(job, model):
+    arrive(job, at(0))
+    model(0, "levels", lambda fields: fields.drop_vars("surface_temperature"))
+    skin = model(0, "skin", lambda fields: fields[["surface_temperature"]])
+    assert nc.refresh(job, end=at(0)).run.analysed == 1
+    before = untouched(job.parent / "products.zarr")
+    skin.write_bytes(skin.read_bytes()[:900])
+    assert [failure.name for failure in nc.refresh(job, end=at(0)).failures] == [str(skin)]
+    assert untouched(job.parent / "products.zarr") == before
+
+
+def test_nwp_that_is_near_no_image_holds_back_a_fixed_period_but_not_a_schedule(job, model):
+    arrive(job, at(0))
+    model(-48)
+    scheduled = job.read_text()
+    job.write_text(scheduled.replace('look_back = "3h"', 'end = "2012-06"'))
+    assert refresh(job, 0) == 2
+    assert not (job.parent / "products.zarr").exists()
+    job.write_text(scheduled)
+    report = nc.refresh(job, end=at(0))
+    assert report.run.fallbacks["reference_atmosphere"] == 1
+    assert "not within 1h of any scene" in report.failures[0].message

@@ -87,6 +87,14 @@ def test_an_oddly_spelt_file_and_an_archive_ingest_to_the_same_archive_as_the_cl
         xr.testing.assert_equal(other, clean)
 
 
+def test_an_oddly_spelt_file_given_straight_to_run_gives_the_clean_files_products(tmp_path):
+    for name, given in (("clean", CLEAN), ("odd", all_at_once(CLEAN))):
+        nc.run(saved(given, tmp_path / f"{name}.nc"), to=tmp_path / name)
+    clean, odd = (xr.open_zarr(tmp_path / name, group="clouds", chunks=None) for name in ("clean", "odd"))
+    assert clean.cloud_mask.notnull().all()
+    xr.testing.assert_equal(odd, clean)
+
+
 @pytest.mark.parametrize("chunked", [False, True])
 def test_a_dataset_is_a_source_too(chunked):
     given = all_at_once(CLEAN)

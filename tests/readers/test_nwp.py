@@ -12,11 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nephoclim.errors import InputError
+from nephoclim.files import expand
 from nephoclim.grid import Grid
 from nephoclim.layout.atmosphere import as_atmosphere, cut_out
 from nephoclim.physics.window import vapour_above
 from nephoclim.readers import nwp_zip
-from nephoclim.readers.nwp import open_atmosphere
+from nephoclim.readers.nwp import open_atmosphere, readable_atmosphere
 from tests.support.layouts import (
     GRAVITY,
     GRIB_KINDS,
@@ -349,7 +350,7 @@ def test_files_that_do_not_fit_together_are_refused(tmp_path, second, message):
 
 
 def test_an_empty_folder_is_an_error_unless_files_are_still_to_come(tmp_path):
-    assert open_atmosphere([tmp_path, tmp_path / "later" / "*.grib2"], missing_ok=True) is None
+    assert readable_atmosphere(expand(tmp_path)) == (None, [])
     with pytest.raises(InputError, match="No weather-model file"):
         open_atmosphere(tmp_path)
 

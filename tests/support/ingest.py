@@ -14,8 +14,8 @@ from nephoclim.archive.store import Store
 from nephoclim.errors import InputError
 from nephoclim.grid import Grid
 from nephoclim.jobs.ingest import Means, ingest_found
-from nephoclim.jobs.ingest_files import Found
-from nephoclim.jobs.ingest_plan import Wishes
+from nephoclim.jobs.ingesting.finding import Found
+from nephoclim.jobs.ingesting.plan import Wishes
 from nephoclim.readers.source import OutsideBoxError, SceneSource
 from nephoclim.scene import Scene
 from nephoclim.sensors import PlanckBand
@@ -40,7 +40,7 @@ class Source(SceneSource):
     """A scene with no file behind it, which counts its reads."""
 
     time: np.datetime64
-    bands: tuple = ("ir1", "vis")
+    names: tuple = ("ir1", "vis")
     version: int = 0
     platform: str = "MTSAT-2"
     grid: Grid = GRID
@@ -53,7 +53,7 @@ class Source(SceneSource):
 
     def __post_init__(self):
         self.name = f"scene-{self.time}"
-        self.signatures = dict.fromkeys(self.bands, f"{self.version}:{self.copy}:{self.broken}:{self.blank}")
+        self.signatures = dict.fromkeys(self.names, f"{self.version}:{self.copy}:{self.broken}:{self.blank}")
 
     def default_grid(self, resolution=None):
         return self.grid
@@ -65,10 +65,10 @@ class Source(SceneSource):
         if self.grid.west > grid.bbox[2]:
             raise OutsideBoxError(f"{self.name} shows none of the box.")
         blank = np.nan if self.blank else 0
-        channels = {band: image(band, self.time, self.version, grid) + np.float32(blank) for band in self.bands}
-        lag = 0 if "ir1" in self.bands else 7
+        channels = {band: image(band, self.time, self.version, grid) + np.float32(blank) for band in self.names}
+        lag = 0 if "ir1" in self.names else 7
         rows = self.time + (np.arange(grid.rows) * 10 + lag).astype("m8[s]")
-        planck = PlanckBand(2680.0 + self.version, 2.0, 0.99) if "ir4" in self.bands else None
+        planck = PlanckBand(2680.0 + self.version, 2.0, 0.99) if "ir4" in self.names else None
         longitude = 145.0 + (self.time - T0) / np.timedelta64(1000, "h")
         return Scene(self.platform, self.time, longitude, channels, rows, planck)
 

@@ -24,6 +24,8 @@ class Stored(NamedTuple):
     #: A digest of the signature of the file that it came from. Empty once ``verify`` has found it damaged.
     source: str
     revision: str
+    #: The imager's band, such as ``C13``. Empty for gridded input.
+    band: str = ""
 
 
 @dataclass(frozen=True)

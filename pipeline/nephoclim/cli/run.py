@@ -11,7 +11,7 @@ def run(
     *,
     to: str,
     nwp: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
-    nwp_tolerance: str = "12h",
+    nwp_tolerance: str | None = None,
     method: str = "improved",
     settings: str | None = None,
     start: str | None = None,
@@ -34,6 +34,7 @@ def run(
         NWP files, folders or globs. The archive keeps a copy of what it uses.
     nwp_tolerance
         How far an NWP time may be from an image's. With none that near, a reference atmosphere is used.
+        By default 12h or, without --nwp, what the products archive was made with.
     method
         improved or published.
     settings

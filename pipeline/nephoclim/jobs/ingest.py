@@ -15,13 +15,13 @@ from nephoclim.archive.scene_writer import SceneWriter, SlotUpdate
 from nephoclim.archive.scenes import SceneArchive
 from nephoclim.archive.store import Store
 from nephoclim.errors import InputError, NephoclimError
-from nephoclim.files import FileRef, Location, StorageOptions, as_locations, expand, redact
+from nephoclim.files import FileRef, Location, StorageOptions, as_locations, expand, names_of
 from nephoclim.jobs.cluster import Cluster, Workers, check_cluster, open_cluster
-from nephoclim.jobs.ingest_files import Found, add_to_catalogue, find_scenes
-from nephoclim.jobs.ingest_plan import Plan, Wishes, make_plan
-from nephoclim.jobs.ingest_tasks import Batch, Outcome, SlotWork, Unread, ingest_batch, scenes_in_a_task
+from nephoclim.jobs.ingesting.finding import Found, add_to_catalogue, find_scenes
+from nephoclim.jobs.ingesting.plan import Plan, Wishes, make_plan
+from nephoclim.jobs.ingesting.tasks import Batch, Outcome, SlotWork, ingest_batch, scenes_in_a_task
 from nephoclim.jobs.progress import show_progress
-from nephoclim.readers.source import SceneSource
+from nephoclim.readers.source import Failure, SceneSource
 from nephoclim.times import DurationLike, TimeLike, format_duration
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class IngestReport:
     #: Their scenes had no value in the box.
     empty: int = 0
     #: The sources that could not be read, each with a ``name`` and a ``message``. The next ingest tries them again.
-    failures: list[Unread] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
     #: The archive's platform, grid and cadence, in words.
     description: str = ""
     #: What was said of the first scene that lay outside the box, if one did.
@@ -146,13 +146,12 @@ def ingest_found(found: Found, store: Store, wishes: Wishes, means: Means, *, dr
 
 def _find(files: Any, store: Store, channels: Mapping[str, str] | None, platform: str | None) -> Found:
     if "xarray" in sys.modules and isinstance(files, sys.modules["xarray"].Dataset):
-        from nephoclim.jobs.ingest_dataset import dataset_sources
+        from nephoclim.readers.gridded import dataset_sources
 
-        return Found(dataset_sources(files, channels, platform))
+        return Found(dataset_sources(files, channels=channels, platform=platform))
     locations = as_locations(files)
     if not (listed := expand(locations, store.storage_options)):
-        names = ", ".join(redact(str(location)) for location in locations[:3]) or "the input"
-        raise InputError(f"There is no file in {names}. Check the path.")
+        raise InputError(f"There is no file in {names_of(locations)}. Check the path.")
     return find_scenes(listed, store, channels, platform)
 
 

@@ -4,6 +4,7 @@ import glob
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,17 +17,16 @@ from nephoclim.errors import InputError, MissingExtraError, NephoclimError
 from nephoclim.files import FileRef, Location, expand, redact
 from nephoclim.jobs.cluster import Workers, check_cluster
 from nephoclim.jobs.ingest import IngestReport, Means, ingest_found
-from nephoclim.jobs.ingest_files import Found, find_scenes
-from nephoclim.jobs.ingest_plan import Wishes, own_cadence
-from nephoclim.jobs.ingest_tasks import Unread
+from nephoclim.jobs.ingesting.finding import Found, find_scenes
+from nephoclim.jobs.ingesting.plan import Wishes, own_cadence
 from nephoclim.jobs.templates import filled_in, is_template
 from nephoclim.jobs.workflow import Sources, read_workflow
+from nephoclim.readers.source import Failure
 from nephoclim.settings import as_method, as_settings
 from nephoclim.times import HOUR, SECOND, TimeLike, format_time, parse_duration, parse_period
 
 if TYPE_CHECKING:
-    import xarray as xr
-
+    from nephoclim.jobs.running.nwp import OpenedFiles
     from nephoclim.jobs.running.report import RunReport
 
 logger = logging.getLogger(__name__)
@@ -46,7 +46,7 @@ class RefreshReport:
     #: The slot of the newest image in the scene archive.
     newest_image: np.datetime64 | None = None
     #: Sources and files, of imagery or NWP, that could not be read.
-    failures: list[Unread] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
 
     def as_dict(self) -> dict[str, Any]:
         times = {"start": self.start, "end": self.end, "newest_image": self.newest_image}
@@ -89,7 +89,7 @@ class _Refresh:
         if workers in (None, "auto") and scheduler is None:
             workers, scheduler = workers if cluster.workers is None else cluster.workers, cluster.scheduler
         self.means = Means(workers, scheduler)
-        self.failures: list[Unread] = []
+        self.failures: list[Failure] = []
         try:
             check_cluster(workers, scheduler)
             self.wishes = Wishes.checked(imagery.bbox, imagery.resolution, imagery.cadence, None)
@@ -139,7 +139,7 @@ class _Refresh:
             logger.warning("No imagery was found. If some was due, check the sources and the period.")
         return report
 
-    def _note(self, failures: list[Unread]) -> None:
+    def _note(self, failures: list[Failure]) -> None:
         for failure in failures:
             logger.error("%s", failure.message)
         self.failures += failures
@@ -185,7 +185,7 @@ class _Refresh:
             except MissingExtraError:
                 raise
             except NephoclimError as error:
-                self._note([Unread(redact(source, table.storage_options), str(error))])
+                self._note([Failure(redact(source, table.storage_options), str(error))])
         return files
 
     def _run(self, archive: SceneArchive, dry_run: bool) -> "RunReport | None":
@@ -194,10 +194,10 @@ class _Refresh:
             return None
         from nephoclim.jobs.run import run
 
-        report = run(
+        run_with = partial(
+            run,
             archives.scenes,
             archives.products,
-            atmosphere=self._atmosphere(archive),
             nwp_tolerance=self.tolerance,
             method=self.method,
             settings=self.settings,
@@ -208,30 +208,42 @@ class _Refresh:
             dry_run=dry_run,
             storage_options=archives.storage_options,
         )
+        nwp = self._nwp(archive)
+        try:
+            report = run_with(atmosphere=nwp)
+        except InputError as error:
+            if nwp is None or self._needs_all_nwp:
+                raise
+            # If the fault is not the NWP's, this raises it again.
+            report = run_with()
+            self._note([Failure("NWP", str(error))])
         logger.info("%s", report)
         return report
 
-    def _atmosphere(self, archive: SceneArchive) -> "xr.Dataset | None":
+    @property
+    def _needs_all_nwp(self) -> bool:
+        """A fixed period is better not analysed than analysed twice. A schedule must keep up with its images."""
+        return self.workflow.period.end is not None
+
+    def _nwp(self, archive: SceneArchive) -> "OpenedFiles | None":
         """The NWP near the period's images. The products archive keeps its own copy of what it had before."""
         nwp = self.workflow.nwp
         if nwp is None or not (slots := archive.filled(self.start, self.end)):
             return None
-        from nephoclim.readers.nwp import open_atmosphere
+        from nephoclim.jobs.running.nwp import OpenedFiles
+        from nephoclim.readers.nwp import readable_atmosphere
 
         known = len(self.failures)
         files = self._files(nwp, slots[0] - self.tolerance, slots[-1] + self.tolerance)
-        atmosphere = None
-        try:
-            atmosphere = open_atmosphere(files, missing_ok=True)
-        except MissingExtraError:
-            raise
-        except NephoclimError as error:
-            self._note([Unread("NWP", str(error))])
-        if self.failures[known:] and self.workflow.period.end is not None:
+        atmosphere, failures = readable_atmosphere(files)
+        self._note(failures)
+        is_partial = len(self.failures) > known
+        if is_partial and self._needs_all_nwp:
             raise NephoclimError(f"{self.failures[-1].message}\nThe imagery is ingested, but nothing was analysed.")
         if atmosphere is None:
             logger.warning("No NWP was read. Images that have none get the reference atmosphere until it comes.")
-        return atmosphere
+            return None
+        return OpenedFiles(atmosphere, is_partial)
 
 
 def _span(start: np.datetime64 | None, end: np.datetime64 | None) -> str:

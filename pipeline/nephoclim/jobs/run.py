@@ -27,15 +27,15 @@ from nephoclim.times import DurationLike, TimeLike, parse_duration, parse_period
 if TYPE_CHECKING:
     import xarray as xr
 
-    from nephoclim.jobs.running.nwp import AtmosphereLike
+    from nephoclim.jobs.running.nwp import AtmosphereLike, OpenedFiles
 
 
 def run(
     scenes: "Location | xr.Dataset",
     to: Location,
     *,
-    atmosphere: "AtmosphereLike" = None,
-    nwp_tolerance: DurationLike = "12h",
+    atmosphere: "AtmosphereLike | OpenedFiles" = None,
+    nwp_tolerance: DurationLike | None = None,
     method: str = "improved",
     settings: SettingsLike = None,
     start: TimeLike | None = None,
@@ -50,20 +50,24 @@ def run(
     """Store what ``analyse`` gives in the products archive ``to``, with its cells, monthly maps and statistics.
 
     ``scenes`` is a scene archive, a NetCDF or Zarr in the scene layout, or a Dataset. ``atmosphere`` is NWP, as
-    files or a Dataset; the archive keeps a copy of what it uses, so a later run needs only what is new. ``start``
-    and ``end`` limit the images that are analysed, not the history that they are given.
+    files or a Dataset; the archive keeps a copy of what it uses, so a later run needs only what is new.
+    ``nwp_tolerance`` is 12h or, in a run that goes on with those copies alone, what the archive was made with.
+    ``start`` and ``end`` limit the images that are analysed, not the history that they are given.
 
     Tasks go to the current dask client or, with none, run in this process. ``workers`` starts a local cluster, and
     ``scheduler`` joins one. ``rebuild`` replaces an archive that was made for another method, grid or platform.
     """
     check_cluster(workers, scheduler)
-    choices = parse_duration(nwp_tolerance), as_method(method), as_settings(settings), *parse_period(start, end)
+    tolerance = parse_duration("12h" if nwp_tolerance is None else nwp_tolerance)
+    choices = tolerance, as_method(method), as_settings(settings), *parse_period(start, end)
     store, opened = Store(to, storage_options), open_input(scenes, storage_options)
     if opened.store and f"{store.root}/".startswith(f"{opened.store.root}/"):
         raise InputError(f"{store.name} is the scene archive, or inside it. Give the products a place of their own.")
     no_nwp = atmosphere is None or (isinstance(atmosphere, list | tuple) and not atmosphere)
     request = Request(opened, None if no_nwp else GivenNwp(atmosphere, opened, storage_options), *choices)
     request.check_has_images()
+    if no_nwp and nwp_tolerance is None and not rebuild and (archive := ProductsArchive.find(store)):
+        request = replace(request, tolerance=parse_duration(archive.attrs["nwp_tolerance"]))
     plan = _plan(request, store, rebuild)
     if dry_run:
         return replace(_Run(plan).report, dry_run=True)

@@ -1,6 +1,7 @@
 """``status``: what an archive covers and what it lacks, from its records alone. No image is read."""
 
 import datetime as dt
+from collections import Counter, defaultdict
 from dataclasses import asdict, dataclass, replace
 from json import loads
 from typing import Any, NamedTuple
@@ -65,6 +66,8 @@ class Status:
     #: Of scenes: their channels, and the images that ``verify`` has marked for ingesting again.
     channels: tuple[str, ...] | None = None
     damaged: int | None = None
+    #: Of scenes from a satellite's own files: for each channel, the number of images that each band supplied.
+    bands: dict[str, dict[str, int]] | None = None
     #: Of products: their method, their NWP times, and the images made with settings other than the recorded ones.
     method: str | None = None
     nwp_times: int | None = None
@@ -98,10 +101,15 @@ class Status:
             rows.append(("", f"and {len(self.gaps) - _GAPS_SHOWN:,} no longer than those, which --json lists"))
         return rows
 
+    def _channel(self, name: str) -> str:
+        bands = (self.bands or {}).get(name, {})
+        told = [f"{band} in {count_of(count, 'image')}" if len(bands) > 1 else band for band, count in bands.items()]
+        return f"{name} ({', '.join(told)})" if told else name
+
     def _contents(self) -> list[tuple[str, str]]:
         if self.kind == "scenes":
             damaged = [("Damaged", f"{count_of(self.damaged, 'image')} to ingest again")] if self.damaged else []
-            return [("Channels", ", ".join(self.channels or ())), *damaged]
+            return [("Channels", ", ".join(map(self._channel, self.channels or ()))), *damaged]
         rows = [("Method", str(self.method)), ("NWP", count_of(self.nwp_times, "time") if self.nwp_times else "none")]
         if self.other_settings:
             rows.append(("Settings", f"other than the recorded ones in {count_of(self.other_settings, 'image')}"))
@@ -135,12 +143,17 @@ def status(store: Location, *, scenes: Location | None = None, storage_options: 
 
 def _scenes_status(archive: SceneArchive) -> Status:
     filled, damaged = [], 0
+    bands: dict[str, Counter[str]] = defaultdict(Counter)
     for month in sorted(archive.recorded_months):
         slots = read_month(archive.store, month)
         filled += [time for time, slot in slots.items() if slot.is_filled]
         damaged += sum(slot.is_damaged for slot in slots.values())
+        for name, stored in (item for slot in slots.values() for item in slot.channels.items()):
+            if stored.band:
+                bands[name][stored.band] += 1
     found = _status(archive.hierarchy, archive.grid, archive.axis, np.array(filled, "M8[s]"))
-    return replace(found, channels=tuple(archive.channels), damaged=damaged)
+    counts = {name: dict(sorted(each.items())) for name, each in bands.items()}
+    return replace(found, channels=tuple(archive.channels), damaged=damaged, bands=counts)
 
 
 def _products_status(archive: ProductsArchive) -> Status:

@@ -9,21 +9,14 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from nephoclim.errors import InputError, MissingExtraError, NephoclimError
-from nephoclim.files import FileRef, Location, StorageOptions, as_locations, expand, redact
+from nephoclim.files import FileRef, Location, StorageOptions, as_locations, expand, names_of
 from nephoclim.readers.bands import is_solar, standard_choices, wanted_bands
 from nephoclim.readers.imagery import jma_hrit
 from nephoclim.readers.imagery.assembly import ImagerySource, blaming
 from nephoclim.readers.imagery.parts import Part
 from nephoclim.readers.imagery.recognition import IMAGERY_ENDINGS, recognise
-from nephoclim.readers.source import ForeignFileError, SceneSource
+from nephoclim.readers.source import Failure, ForeignFileError, SceneSource
 from nephoclim.sensors import find_sensor
-
-
-class Failure(NamedTuple):
-    """A file that cannot be used. The message names it too."""
-
-    name: str
-    message: str
 
 
 class Discovery(NamedTuple):
@@ -73,7 +66,8 @@ class _Search:
         except MissingExtraError:
             raise
         except NephoclimError as error:
-            failure = Failure(file.name, str(error) if file.basename in str(error) else f"{file.name}: {error}")
+            message = str(error) if file.basename in str(error) else f"{file.name}: {error}"
+            failure = Failure(file.name, message, isinstance(error, InputError))
             if file.named or not isinstance(error, ForeignFileError):
                 self.failures.append(failure)
             elif file.is_zarr or file.basename.lower().endswith(IMAGERY_ENDINGS):
@@ -124,8 +118,7 @@ class _Search:
             )
         if self.near_misses:
             return self.near_misses[0]
-        names = [place.name if isinstance(place, FileRef) else redact(place) for place in locations[:3]]
-        name = ", ".join(names) or "the input"
+        name = names_of(locations)
         return Failure(name, f"There is no imagery in {name}. See docs/inputs.md for the formats that are read.")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from nephoclim.errors import InputError
-from nephoclim.files import FileRef, Location, StorageOptions, expand
+from nephoclim.files import FileRef, Location, StorageOptions, as_locations, expand, names_of
 from nephoclim.grid import Grid
 from nephoclim.layout.axes import find_axis
 from nephoclim.layout.joining import all_times, joined
@@ -37,14 +37,18 @@ def open_gridded(
 ) -> xr.Dataset:
     """One file or many, with some times or channels each, as one lazily indexed Dataset in the scene layout."""
     parts: dict[str, xr.Dataset] = {}
-    for file in expand(inputs, storage_options):
+    locations = as_locations(inputs)
+    for file in expand(locations, storage_options):
         try:
             parts[file.name] = _standard(_imagery(file, None), file.name, platform, inspect=not parts)
         except ForeignFileError:
             if file.named:
                 raise
     if not parts:
-        raise InputError("No NetCDF or Zarr file with imagery was found. Check the path.")
+        raise InputError(
+            f"There is no scene archive, and no NetCDF or Zarr with imagery, in {names_of(locations)}.\n"
+            "Check the path. A satellite's own files go through nephoclim ingest first."
+        )
     name = listed(parts, most=2)
     return as_scenes(_join(parts) if len(parts) > 1 else parts[name], name)
 
@@ -63,7 +67,9 @@ def dataset_sources(
 ) -> list[SceneSource]:
     """The same for a Dataset. Nothing vouches for its values, so the signatures are empty."""
     name = "The dataset"
-    scenes = _standard(_with_channels(unpacked(dataset, name), channels, name), name, platform)
+    scenes = _standard(_with_channels(unpacked(dataset, name), channels, name), name, platform, inspect=True)
+    # Every source carries these to its worker, which must not be sent the graph behind them each time.
+    scenes = scenes.assign({key: scenes[key].compute(scheduler="synchronous") for key in SURFACE if key in scenes})
     return sources_of(scenes, name, [{key: "" for key in CHANNELS if key in scenes}] * scenes.sizes["time"])
 
 
@@ -71,6 +77,8 @@ def _imagery(file: FileRef, channels: Mapping[str, str] | None) -> xr.Dataset:
     if not (file.named or file.is_zarr or is_netcdf(file.read(0, 8))):
         raise ForeignFileError(f"{file.name} is not NetCDF or Zarr.")
     raw = open_lazily(file)
+    if raw.attrs.get("nephoclim_archive") == "products":
+        raise ForeignFileError(f"{file.name} is an archive of products, not of scenes. Check the path.")
     for key, variable in raw.variables.items():
         variable.encoding["stored_as"] = key
     return _with_channels(raw, channels, file.name)

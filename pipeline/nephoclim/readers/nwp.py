@@ -2,25 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any, Literal, overload
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from nephoclim.errors import InputError
-from nephoclim.files import FileRef, Location, StorageOptions, as_locations, expand, redact
+from nephoclim.errors import InputError, MissingExtraError, NephoclimError
+from nephoclim.files import FileRef, Location, StorageOptions, as_locations, expand, names_of
 from nephoclim.layout.atmosphere import as_atmosphere
 from nephoclim.layout.names import listed
 from nephoclim.layout.scenes import is_simulated
-from nephoclim.layout.weather_fields import (
-    field_names,
-    weather_fields,
-)
+from nephoclim.layout.weather_fields import field_names, weather_fields
 from nephoclim.readers.gridded_files import File, chunk_stamps, is_netcdf, open_lazily, stamp
 from nephoclim.readers.nwp_grib import GribReader
 from nephoclim.readers.nwp_messages import LONGEST_GAP, is_grib
 from nephoclim.readers.nwp_parts import Part, combined
 from nephoclim.readers.nwp_zip import first_bytes, members
+from nephoclim.readers.source import Failure
 from nephoclim.times import parse_period
 
 Inputs = Location | FileRef | Iterable[Location | FileRef]
@@ -30,34 +29,50 @@ _MOST_LISTED_TIMES = 100_000
 _NO_STEP = np.timedelta64(0, "s")
 
 
-@overload
-def open_atmosphere(
-    paths: Inputs, storage_options: StorageOptions = None, *, missing_ok: Literal[False] = False
-) -> xr.Dataset: ...
-@overload
-def open_atmosphere(
-    paths: Inputs, storage_options: StorageOptions = None, *, missing_ok: bool
-) -> xr.Dataset | None: ...
-def open_atmosphere(
-    paths: Inputs, storage_options: StorageOptions = None, *, missing_ok: bool = False
-) -> xr.Dataset | None:
+def open_atmosphere(paths: Inputs, storage_options: StorageOptions = None) -> xr.Dataset:
     """GRIB, NetCDF, zipped NetCDF or Zarr from a weather model, as one Dataset in the atmosphere layout.
 
     ``paths`` are files, folders, patterns or URLs, among which times, levels and fields may be spread in any way.
     Values are read only when they are selected and used. Where forecasts overlap, the shortest is taken.
-    With ``missing_ok``, finding no such file gives None.
     """
-    locations = as_locations(paths)
+    locations, grib = as_locations(paths), GribReader()
+    found = [part for file in _by_url(expand(locations, storage_options)) for part in _file_parts(file, grib)]
+    if not found:
+        raise InputError(
+            f"No weather-model file was found in {names_of(locations)}. Give GRIB, NetCDF or Zarr on pressure levels."
+        )
+    return _atmosphere_of(found)
+
+
+def readable_atmosphere(files: Iterable[FileRef]) -> tuple[xr.Dataset | None, list[Failure]]:
+    """What ``open_atmosphere`` gives for those of the files that can be read, if any, and the faults of the rest."""
+    found, failures, grib = [], [], GribReader()
+
+    @contextmanager
+    def recording(name: str) -> Iterator[None]:
+        try:
+            yield
+        except MissingExtraError:
+            raise
+        except NephoclimError as error:
+            failures.append(Failure(name, str(error), isinstance(error, InputError)))
+
+    for file in _by_url(files):
+        with recording(file.name):
+            found += _file_parts(file, grib)
+    with recording("NWP"):
+        return _atmosphere_of(found) if found else None, failures
+    return None, failures
+
+
+def _by_url(files: Iterable[FileRef]) -> list[FileRef]:
+    return sorted(set(files), key=lambda file: file.url)
+
+
+def _atmosphere_of(found: list[tuple[str, Part]]) -> xr.Dataset:
     parts: dict[str, list[Part]] = defaultdict(list)
-    grib = GribReader()
-    for file in sorted(expand(locations, storage_options, missing_ok=missing_ok), key=lambda file: file.url):
-        for key, part in _file_parts(file, grib):
-            parts[key].append(part)
-    if not parts:
-        if missing_ok:
-            return None
-        given = listed(each.name if isinstance(each, FileRef) else redact(each) for each in locations)
-        raise InputError(f"No weather-model file was found in {given}. Give GRIB, NetCDF or Zarr on pressure levels.")
+    for key, part in found:
+        parts[key].append(part)
     files = {part.file.name: part.file for group in parts.values() for part in group}
     name = listed(files, most=2)
     atmosphere = as_atmosphere(combined(parts, name), name)

@@ -4,7 +4,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,15 @@ from nephoclim.scene import Scene
 
 #: Held from opening an HDF5 or NetCDF file until closing it. Neither C library is safe in threads.
 HDF5_LOCK = threading.RLock()
+
+
+class Failure(NamedTuple):
+    """A file or a scene that could not be read. The message names it too."""
+
+    name: str
+    message: str
+    #: False if the fault may lie with the store or the machine.
+    is_bad_input: bool = True
 
 
 class ForeignFileError(InputError):
@@ -36,7 +45,9 @@ class SceneSource(ABC):
     name: str
     #: For each channel that the scene has, a text that changes when its files do.
     signatures: Mapping[str, str]
-    #: The producer's creation stamp of each channel, where there is one. Of two, the greater is the correction.
+    #: The imager's band behind each channel, where that is known.
+    bands: Mapping[str, str] = MappingProxyType({})
+    #: The producer's creation stamp of each channel, where there is one. Of two for one band, the greater corrects.
     revisions: Mapping[str, str] = MappingProxyType({})
     #: Input in the scene layout keeps its cells.
     own_grid: Grid | None = None

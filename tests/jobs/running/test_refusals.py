@@ -9,6 +9,7 @@ import nephoclim as nc
 from nephoclim.archive.lock import locked
 from nephoclim.archive.store import Store
 from nephoclim.cli import main
+from nephoclim.errors import InputError
 from tests.support.run import assert_same_archive, atmosphere, run, scenes, shown, versions
 
 
@@ -151,3 +152,12 @@ def test_a_second_run_is_turned_away_while_one_is_writing(short_pair, capsys):
         assert main(["run", str(short_pair[0]), "--to", str(short_pair[1]), "--method", "published"]) == 1
         assert "is locked by process" in capsys.readouterr().err
         assert versions(short_pair[1]) == before
+
+
+def test_satellite_files_given_to_run_and_products_given_to_ingest_are_told_apart(short_clean, tmp_path):
+    (tmp_path / "FY2E_SEC_IR1_MLS_20130625_0000.AWX").write_bytes(b"SEC" * 100)
+    with pytest.raises(InputError, match="go through nephoclim ingest first"):
+        nc.run(tmp_path, tmp_path / "out")
+    with pytest.raises(InputError, match="is an archive of products"):
+        nc.ingest(short_clean, tmp_path / "out")
+    assert not (tmp_path / "out").exists()

@@ -246,3 +246,11 @@ def test_a_reader_that_opened_before_a_renumbering_gets_the_right_images(tmp_pat
     run(archive, tmp_path)
     assert opened.notnull().any()
     xr.testing.assert_equal(opened.compute(), plain(tmp_path).cloud_top_temperature.sel(time=opened.time).compute())
+
+
+def test_a_run_without_nwp_keeps_the_tolerance_that_lets_the_copies_serve(short_pair, tmp_path):
+    options = {"to": tmp_path / "far.zarr", "method": "published", "end": "2012-05-31"}
+    far = atmosphere().isel(time=[0])
+    assert "reference_atmosphere" not in nc.run(short_pair[0], atmosphere=far, nwp_tolerance="9d", **options).fallbacks
+    assert nc.run(short_pair[0], **options).analysed == 0
+    assert nc.run(short_pair[0], nwp_tolerance="12h", **options).fallbacks["reference_atmosphere"] == 1

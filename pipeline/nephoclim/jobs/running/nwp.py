@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,15 +29,29 @@ KEPT_BYTES = 256 << 20
 _BYTES_AT_ONCE = 32 << 20
 
 
+@dataclass(frozen=True)
+class OpenedFiles:
+    """An atmosphere just as it was opened, so that the signatures of its files vouch for its values."""
+
+    dataset: "xr.Dataset"
+    #: Whether some files could not be read.
+    is_partial: bool = False
+
+
 class GivenNwp:
     """The atmosphere that the user gave, cut out to the grid."""
 
-    def __init__(self, atmosphere: "AtmosphereLike", scenes: Scenes, storage_options: StorageOptions) -> None:
+    def __init__(
+        self, atmosphere: "AtmosphereLike | OpenedFiles", scenes: Scenes, storage_options: StorageOptions
+    ) -> None:
         from nephoclim.layout.atmosphere import as_atmosphere, cut_out
         from nephoclim.layout.scenes import is_simulated
 
         dataset: Any = atmosphere
-        if from_files := not hasattr(atmosphere, "data_vars"):
+        from_files, self.is_partial = not hasattr(atmosphere, "data_vars"), False
+        if isinstance(atmosphere, OpenedFiles):
+            dataset, self.is_partial = atmosphere.dataset, atmosphere.is_partial
+        elif from_files:
             from nephoclim.readers.nwp import open_atmosphere
 
             dataset = open_atmosphere(dataset, storage_options)
@@ -108,8 +123,16 @@ def merged(held: Copies, given: GivenNwp, scenes: Scenes, period: Period, tolera
     """The list of copies as it will be: what is held, and each given time that serves an image of the period."""
     if given.times.size:
         _check_some_match(given, scenes, tolerance)
-    times = {name: copy for name, copy in held.times.items() if not _superseded(name, copy, given, scenes, tolerance)}
-    wanted = [name for name in given.names if not given.is_held_as(name, times.get(name))]
+    if given.is_partial and held.times:
+        # What is left may lack a field, some levels or the shortest forecast: it may add times, but replace none.
+        times = dict(held.times)
+        is_alike = given.times.size and given.layout_digest in held.layouts
+        wanted = [name for name in given.names if is_alike and name not in times]
+    else:
+        times = {
+            name: copy for name, copy in held.times.items() if not _superseded(name, copy, given, scenes, tolerance)
+        }
+        wanted = [name for name in given.names if not given.is_held_as(name, times.get(name))]
     if wanted and given.times.size:
         available = np.union1d(Copies(times, {}).available, given.times)
         reach = (

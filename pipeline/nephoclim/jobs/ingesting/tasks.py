@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +16,7 @@ from nephoclim.archive.store import Store
 from nephoclim.errors import InputError, NephoclimError
 from nephoclim.files import cause, redact
 from nephoclim.grid import TILE_CELLS, Grid
-from nephoclim.readers.source import OutsideBoxError, SceneSource
+from nephoclim.readers.source import Failure, OutsideBoxError, SceneSource
 from nephoclim.scene import Scene
 from nephoclim.variables.scenes import CHANNELS
 
@@ -30,15 +29,6 @@ _MOST_IN_A_TASK = 500
 _CELLS_PACKED_AT_ONCE = 1 << 16
 
 logger = logging.getLogger(__name__)
-
-
-class Unread(NamedTuple):
-    """A source that could not be read. The message names it."""
-
-    name: str
-    message: str
-    #: False if the fault may lie with the store or the machine.
-    is_bad_input: bool = True
 
 
 @dataclass(frozen=True)
@@ -64,7 +54,7 @@ class Outcome:
     update: SlotUpdate
     #: Positions in the work's ``sources``.
     read: list[int] = field(default_factory=list)
-    failures: list[Unread] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
     #: What a reader said of a scene that shows none of the box.
     outside: str = ""
 
@@ -122,11 +112,16 @@ def _wanted(slot: np.datetime64, record: Slot, source: SceneSource, settled: set
         mark, revision = _mark(source, name), source.revisions.get(name, "")
         if stored and mark == stored.source != _UNSIGNED:
             settled.add(name)
-        elif stored and revision and stored.revision and revision != stored.revision:
+        elif stored and _is_other_revision(stored, revision, source.bands.get(name, "")):
             wanted += [name] * (revision > stored.revision)
         elif name not in settled and mark not in record.empty:
             wanted.append(name)
     return wanted
+
+
+def _is_other_revision(stored: Stored, revision: str, band: str) -> bool:
+    """Bands are made one after another, so another band's stamp says nothing of which to keep."""
+    return band == stored.band and bool(revision and stored.revision) and revision != stored.revision
 
 
 def _merge(batch: Batch, update: SlotUpdate, source: SceneSource, scene: Scene, names: list[str]) -> set[str]:
@@ -138,7 +133,8 @@ def _merge(batch: Batch, update: SlotUpdate, source: SceneSource, scene: Scene, 
         if packed is not None and (packed != CHANNELS[name].fill).any():
             content = digest(packed)
             stamp = _stamp_or_stage(batch, update, name, packed, content)
-            taken[name] = Stored(content, stamp, _mark(source, name), source.revisions.get(name, ""))
+            origin = _mark(source, name), source.revisions.get(name, ""), source.bands.get(name, "")
+            taken[name] = Stored(content, stamp, *origin)
     update.offered.update(scene.channels.keys() & names)
     _mark_empty(update, source, [name for name in names if name not in taken])
     if not taken:
@@ -192,11 +188,11 @@ def _check_scene(scene: Scene, source: SceneSource, grid: Grid) -> None:
         raise InputError(f"{source.name} has no longitude for its satellite. Give it one.")
 
 
-def _unread(source: SceneSource, error: Exception) -> Unread:
+def _unread(source: SceneSource, error: Exception) -> Failure:
     logger.debug("%s could not be read", source.name, exc_info=error)
     if isinstance(error, NephoclimError):
-        return Unread(source.name, redact(str(error)), isinstance(error, InputError))
-    return Unread(source.name, f"{source.name} cannot be read: {cause(error)}. Check the file.", is_bad_input=False)
+        return Failure(source.name, redact(str(error)), isinstance(error, InputError))
+    return Failure(source.name, f"{source.name} cannot be read: {cause(error)}. Check the file.", is_bad_input=False)
 
 
 def _mark(source: SceneSource, channel: str) -> str:

@@ -20,9 +20,8 @@ from nephoclim.archive.store import NOTES, DamageError, Store
 from nephoclim.errors import InputError
 from nephoclim.files import FileRef
 from nephoclim.grid import Grid
-from nephoclim.jobs.ingest_tasks import Unread
 from nephoclim.readers.discovery import discover
-from nephoclim.readers.source import SceneSource
+from nephoclim.readers.source import Failure, SceneSource
 from nephoclim.scene import Scene
 from nephoclim.times import format_time
 from nephoclim.version import __version__
@@ -33,7 +32,7 @@ CATALOGUE = f"{NOTES}/catalogue"
 @dataclass
 class Found:
     sources: Sequence[SceneSource]
-    failures: list[Unread] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
     #: Entries that the catalogue lacks.
     entries: dict[str, Any] = field(default_factory=dict)
 
@@ -102,7 +101,7 @@ def find_scenes(
     found = discover(unknown, channels=channels, platform=platform, missing_ok=missing_ok or bool(known))
     recalled = [_Catalogued(readings[name], entry, time) for name, entry in known.items() for time in entry["times"]]
     sources = sorted([*found.sources, *recalled], key=lambda source: (source.time, source.name))
-    return Found(sources, [Unread(*failure) for failure in found.failures], _entries(found.sources, readings))
+    return Found(sources, found.failures, _entries(found.sources, readings))
 
 
 def add_to_catalogue(store: Store, entries: Mapping[str, Any]) -> None:
