@@ -3,10 +3,34 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+import xarray as xr
+
+import nephoclim as nc
+from nephoclim.grid import Grid
+from nephoclim.simulation.sky import simulate_atmosphere
+
 PAPERS_GRID = (90.0, -15.0, 145.0, 10.0)
 EVERY_HOUR = tuple(range(24))
 #: Two of day and two of night, in pairs, so that there is an hour before.
 FOUR_HOURS = (3, 4, 15, 16)
+
+
+def tiled(scenes: xr.Dataset, grid: Grid) -> xr.Dataset:
+    """Mirror images of the scenes, side by side: a larger grid whose pixels cost what the month's do."""
+
+    def mirrored(field: np.ndarray) -> np.ndarray:
+        more = [(0, size - own) for size, own in zip(grid.shape, field.shape[-2:], strict=True)]
+        return np.pad(field, [(0, 0)] * (field.ndim - 2) + more, "reflect")
+
+    options = {"input_core_dims": [["lat", "lon"]], "output_core_dims": [["y", "x"]], "dask": "parallelized"}
+    options["dask_gufunc_kwargs"] = {"output_sizes": {"y": grid.rows, "x": grid.columns}}
+    fields = {
+        name: xr.apply_ufunc(mirrored, field, output_dtypes=[field.dtype], **options).assign_attrs(field.attrs)
+        for name, field in scenes.data_vars.items()
+        if "lon" in field.dims
+    }
+    return xr.Dataset(fields, {"y": grid.lat, "x": grid.lon}, scenes.attrs).rename(y="lat", x="lon")
 
 
 @dataclass(frozen=True)
@@ -25,19 +49,18 @@ class Input:
         return folder / f"{self.name}.zarr", folder / f"{self.name}.nc"
 
     def make(self, folder: Path, workers: int | None = 2) -> None:
-        import nephoclim as nc
-        from nephoclim.simulation.sky import simulate_atmosphere
-
         archive, atmosphere = self.paths(folder)
         if atmosphere.exists():
             return
         period = {"start": "2012-07-01", "end": f"2012-07-{self.days:02}"}
-        month, _ = MONTH.paths(folder)
-        if (self.box, self.resolution) == (MONTH.box, MONTH.resolution) and self is not MONTH:
-            scenes = nc.open_scenes(month).sel(time=slice(*period.values()))
-        else:
-            scenes = nc.simulate(self.box, self.resolution, **period)
-        chosen = scenes.sel(time=scenes.time.dt.hour.isin(self.hours))
+        scenes = (
+            nc.simulate(self.box, self.resolution, **period)
+            if self is MONTH
+            else nc.open_scenes(MONTH.paths(folder)[0])
+        )
+        chosen = scenes.sel(time=(scenes.time.dt.day <= self.days) & scenes.time.dt.hour.isin(self.hours))
+        if self.resolution != MONTH.resolution:
+            chosen = tiled(chosen, Grid.from_bbox(*self.box, self.resolution))
         report = nc.ingest(chosen, to=archive, cadence="1h", workers=workers, progress=True)
         if report.failures:
             raise SystemExit(report.failures[0].message)

@@ -8,6 +8,7 @@ about pixels from nephoclim (the profile on the model's grid, the sun's vector) 
 """
 
 import sys
+import warnings
 from pathlib import Path
 
 import dask
@@ -309,7 +310,7 @@ def statistics_of(clouds):
         "effective_radius_sum": radius.sum("time"),
     }
     found["effective_radius_sum_of_squares"] = (radius**2).sum("time")
-    found["effective_radius_day_bits"] = (radius.notnull() * (1 << (clouds.time.dt.day - 1)).astype(np.int32)).sum(
+    found["effective_radius_day_bits"] = (radius.notnull() * (2 ** (clouds.time.dt.day - 1)).astype(np.int32)).sum(
         "time"
     )
     bins = xr.DataArray(np.arange(30, dtype=np.uint8), dims="radius_bin")
@@ -346,6 +347,8 @@ def static_of(scenes):
 def stored(dataset, variables, path):
     codecs = [zarr.codecs.BloscCodec(cname="zstd", clevel=ZSTD_LEVEL, shuffle="shuffle"), zarr.codecs.Crc32cCodec()]
     encoding = {name: {"dtype": kind.dtype, "compressors": codecs, **kind.packing} for name, kind in variables.items()}
+    # Sums have no fill value, and no NaN either.
+    warnings.filterwarnings("ignore", "saving variable")
     dataset = dataset.assign(
         {name: dataset[name].astype(kind.dtype) for name, kind in variables.items() if not kind.packing}
     )
@@ -353,7 +356,7 @@ def stored(dataset, variables, path):
 
 
 def main(scenes_path, atmosphere_path, to, only_start=None):
-    scenes, atmosphere = nc.open_scenes(scenes_path), nc.open_atmosphere(atmosphere_path)
+    scenes, atmosphere = nc.open_scenes(scenes_path), nc.open_atmosphere(atmosphere_path).reset_coords(drop=True)
     with open_cluster(2) as cluster, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
         static, model, widen = (
             cluster.client.persist(static_of(scenes)),

@@ -62,6 +62,7 @@ FIRED = {
     "SPLIT_WINDOW_CIRRUS": "`improved`: `ir1` − `ir2` is more than vapour can cause",
     "REFLECTS_37": "`improved`: `ir4` is brighter than a sunlit clear surface can be",
     "MIDDLE_EDGE": "`improved`: N or O fired on the edge of middle cloud, so the type is middle",
+    "THIN_ICE": "`improved`: those signs are of ice rather than of thin or broken water cloud, so the type is high",
     "NOT_PROCESSED": "no image, no `ir1`, off the disk, or under a hole in the NWP",
 }
 QUALITY = {

@@ -35,8 +35,9 @@ def test_with_no_earlier_day_the_composite_is_missing():
     assert last_composite([295], [0.1]) == (np.nan, np.nan)
 
 
-def test_scans_that_start_seconds_apart_share_a_time_of_day():
-    times = [FIRST + np.timedelta64(seconds, "s") + day * DAY for day, seconds in enumerate([22, -9, 4])]
+@pytest.mark.parametrize("starts", [[22, -9, 4], [20, 40, 25]])
+def test_scans_that_start_seconds_apart_share_a_time_of_day(starts):
+    times = [FIRST + np.timedelta64(seconds, "s") + day * DAY for day, seconds in enumerate(starts)]
     assert nc.monthly_clear_sky(scenes_of(times)).days.values.tolist() == [[[[3]]]]
 
 

@@ -40,6 +40,8 @@ class Timeline:
 
 
 def _slots(times: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
-    """Scans start a few seconds differently each day. To the nearest minute they are one time of day."""
-    minutes = (times.astype("M8[s]") + np.timedelta64(30, "s")).astype("M8[m]").astype("M8[s]")
+    """Scans start a few seconds differently each day. The second that they gather round stands for its minute."""
+    seconds = times.astype("M8[s]").astype(np.int64)
+    usual = round(np.angle(np.exp(2j * np.pi * (seconds % 60) / 60).sum()) * 30 / np.pi)
+    minutes = ((seconds - usual + 30) // 60 * 60).astype("M8[s]")
     return minutes if np.unique(minutes).size == times.size else times.astype("M8[s]")

@@ -7,18 +7,28 @@ import numpy as np
 from nephoclim.compiled import kernel, step
 from nephoclim.methods.detection import bit, is_cloudy
 from nephoclim.methods.inputs import Bits, Channels, Codes, Field
-from nephoclim.methods.windows import STEPS_PER_KELVIN, Sums, in_steps, scatter, sum_across
+from nephoclim.methods.windows import (
+    COUNT_BITS,
+    STEPS_PER_KELVIN,
+    TEMPERATURE_BITS,
+    Sums,
+    in_steps,
+    part,
+    scatter,
+    sum_across,
+)
 from nephoclim.settings.published import TypeSettings
 from nephoclim.variables.codes import MISSING, CloudType, Fired
 
 CUMULONIMBUS = int(Fired.J | Fired.K)
-#: Only the improved method has the last two.
-HIGH = int(Fired.G | Fired.H | Fired.I | Fired.NIGHT_CIRRUS | Fired.SPLIT_WINDOW_CIRRUS)
+#: Only the improved method has the last.
+HIGH = int(Fired.G | Fired.H | Fired.I | Fired.THIN_ICE)
 ABOVE_LOW = CUMULONIMBUS | HIGH | int(Fired.L | Fired.M)
 MIDDLE = int(Fired.M | Fired.MIDDLE_EDGE)
 CUMULUS = int(Fired.N | Fired.O)
-#: The terms that test I sums. x is ``ir1`` and y is ``wv``.
-_COUNT, _X, _Y, _XX, _YY, _XY = range(6)
+#: The terms that test I sums, with x for ``ir1`` and y for ``wv``. The count, x and y share the first.
+_SHARED, _XX, _YY, _XY = range(4)
+_X_BIT, _Y_BIT = COUNT_BITS, COUNT_BITS + TEMPERATURE_BITS
 
 
 class Levels(NamedTuple):
@@ -110,9 +120,7 @@ def _add_cold_cells(columns: Sums, half: int, tests: Bits, ir1: Field, wv: Field
         counted = (tests[cell] & Fired.A.value != 0) & (not np.isnan(wv[cell]))
         x, y = in_steps(ir1[cell], counted), in_steps(wv[cell], counted)
         signed_x, signed_y = np.int32(sign * x), np.int32(sign * y)
-        columns[_COUNT, at] += sign if counted else 0
-        columns[_X, at] += signed_x
-        columns[_Y, at] += signed_y
+        columns[_SHARED, at] += (sign if counted else 0) + (signed_x << _X_BIT) + (signed_y << _Y_BIT)
         columns[_XX, at] += signed_x * x
         columns[_YY, at] += signed_y * y
         columns[_XY, at] += signed_x * y
@@ -122,7 +130,7 @@ def _add_cold_cells(columns: Sums, half: int, tests: Bits, ir1: Field, wv: Field
 def apply_correlation_test(tests: Bits, ir1: Field, wv: Field, limits: TypeSettings, contrast: float) -> None:
     """Add I, over each window's cells that pass A, where their ``ir1`` deviates by ``contrast`` (as published, 0)."""
     (height, width), half = ir1.shape, limits.cirrus_window // 2
-    columns, sums = np.zeros((6, width + 2 * half), np.int64), np.empty((6, width), np.int64)
+    columns, sums = np.zeros((4, width + 2 * half), np.int64), np.empty((4, width), np.int64)
     for row in range(-half, height):
         for edge, sign in ((row + half, 1), (row - half - 1, -1)):
             if 0 <= edge < height:
@@ -132,7 +140,9 @@ def apply_correlation_test(tests: Bits, ir1: Field, wv: Field, limits: TypeSetti
         sum_across(columns, half, sums)
         for column in range(width):
             if tests[row, column] & Fired.A.value:
-                count, x, y = sums[_COUNT, column], sums[_X, column], sums[_Y, column]
+                shared = sums[_SHARED, column]
+                count = part(shared, 0, COUNT_BITS)
+                x, y = part(shared, _X_BIT, TEMPERATURE_BITS), part(shared, _Y_BIT, TEMPERATURE_BITS)
                 xx, yy, xy = sums[_XX, column], sums[_YY, column], sums[_XY, column]
                 ir1_scatter = scatter(count, x, x, xx)
                 enough = (count >= limits.cirrus_cells) & (ir1_scatter >= (contrast * STEPS_PER_KELVIN * count) ** 2)

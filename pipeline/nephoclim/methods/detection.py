@@ -10,6 +10,7 @@ from nephoclim.physics.quick import quick_exp, squared_degrees
 from nephoclim.settings.published import DetectionSettings, SnowSettings
 from nephoclim.variables.codes import Fired, Quality, Surface
 
+BRIGHT = int(Fired.B | Fired.C)
 DETECTING = int(
     Fired.A | Fired.B | Fired.C | Fired.D | Fired.E | Fired.F
     | Fired.NIGHT_CIRRUS | Fired.SPLIT_WINDOW_CIRRUS | Fired.REFLECTS_37
@@ -146,8 +147,7 @@ def detect(
 @kernel
 def is_only_bright(tests: np.uint32) -> bool:
     """Cloudy by B or C, and by nothing else."""
-    bright = Fired.B.value | Fired.C.value
-    return (tests & bright != 0) & (tests & DETECTING & ~bright == 0)
+    return (tests & BRIGHT != 0) & (tests & DETECTING & ~BRIGHT == 0)
 
 
 @kernel

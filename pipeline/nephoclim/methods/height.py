@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nephoclim.compiled import kernel, step
 from nephoclim.methods.cloud_type import HIGH, type_from
@@ -26,6 +27,7 @@ from nephoclim.variables.codes import CloudType, Fired, Quality
 
 #: A shift of the surface temperature is whole at the first pressure, and has faded out at the second (hPa).
 _SHIFT_FADES = (1000.0, 600.0)
+_KELVINS = 512
 
 
 class Ground(NamedTuple):
@@ -44,6 +46,8 @@ class Columns(NamedTuple):
     height: Field
     shift_share: Field
     log_pressure: Field
+    #: For each whole kelvin, a level under which no column is that cold. It only spares the search.
+    search_from: NDArray[np.uint8]
 
 
 @kernel
@@ -92,8 +96,9 @@ def lowest_crossing(
     first = 0
     while first < place.levels and on_level(columns.height, place, first) <= elevation:
         first += 1
+    kelvin = min(max(temperature - min(shift, np.float32(0)), np.float32(0)), np.float32(_KELVINS - 1))
     below = ground_ir1
-    for level in range(first, place.levels):
+    for level in range(max(first, columns.search_from[np.uint32(kelvin)] - 1), place.levels):
         above = on_level(columns.brightness, place, level) + shift * columns.shift_share[np.uint32(level)]
         if above <= temperature:
             base = elevation if level == first else on_level(columns.height, place, level - 1)
@@ -126,7 +131,8 @@ def _heights(
     rows, (node, weight) = placement
     elevation, ground_ir1, shift = ground
     size, levels = model.height.shape[1], model.log_pressure.size
-    columns = Columns(np.empty(size, np.float32), np.empty(size, np.float32), model.shift_share, model.log_pressure)
+    along_row = np.empty(size, np.float32), np.empty(size, np.float32)
+    columns = Columns(along_row[0], along_row[1], model.shift_share, model.log_pressure, model.search_from)
     height, log_pressure = np.empty_like(temperature), np.empty_like(temperature)
     for row in range(temperature.shape[0]):
         blend_rows(model.brightness, rows, row, columns.brightness)
@@ -150,6 +156,12 @@ def _heights(
     return height, log_pressure
 
 
+def _search_from(profile: Profile) -> NDArray[np.uint8]:
+    coldest = np.fmin.accumulate(np.fmin.reduce(profile.brightness.reshape(-1, profile.log_pressure.size)))
+    # Two kelvin: one for the fraction that indexing drops, and one to spare for rounding.
+    return np.minimum((coldest > np.arange(_KELVINS)[:, None] + 2).sum(axis=1), 255).astype(np.uint8)
+
+
 def cloud_top(
     temperature: Field,
     ceiling: Field,
@@ -162,7 +174,9 @@ def cloud_top(
     """Where the profile reaches each temperature, but no higher than ``ceiling`` where that is not NaN."""
     tropopause = at_pixels(profile.tropopause_height, placement)
     shift_share = np.interp(np.exp(profile.log_pressure), _SHIFT_FADES[::-1], (0, 1)).astype(np.float32)
-    model = Columns(by_row(profile.brightness), by_row(profile.height), shift_share, profile.log_pressure)
+    model = Columns(
+        by_row(profile.brightness), by_row(profile.height), shift_share, profile.log_pressure, _search_from(profile)
+    )
     height, log_pressure = _heights(
         temperature, ceiling, quality, ground, model, tropopause, placement, settings.limits()
     )

@@ -8,12 +8,22 @@ from nephoclim.compiled import kernel, step
 from nephoclim.methods.cloud_type import ABOVE_LOW
 from nephoclim.methods.detection import Background, bit, is_cloudy
 from nephoclim.methods.inputs import Bits, Channels, Field
-from nephoclim.methods.windows import STEPS_PER_KELVIN, Sums, in_steps, scatter, sum_across
+from nephoclim.methods.windows import (
+    COUNT_BITS,
+    STEPS_PER_KELVIN,
+    TEMPERATURE_BITS,
+    Sums,
+    in_steps,
+    part,
+    scatter,
+    sum_across,
+)
 from nephoclim.settings.published import TypeSettings
 from nephoclim.variables.codes import Fired, Surface
 
-#: The terms that are summed. The last three are over the low cells that have an ``ir4``, which is x.
-_SEEN, _LOW, _MIDDLE, _COUNT, _X, _XX = range(6)
+#: The terms that are summed, with x for the ``ir4`` of low cloud. Four counts and x share the first, from these bits.
+_SHARED, _XX = range(2)
+_SEEN, _LOW, _MIDDLE, _COUNT, _X = range(0, 5 * COUNT_BITS, COUNT_BITS)
 
 
 @kernel
@@ -51,12 +61,10 @@ def _add_low_cells(columns: Sums, half: int, tests: Bits, ir4: Field, row: int, 
         fired, temperature, at = tests[np.uint64(row), column], ir4[np.uint64(row), column], np.uint64(column + half)
         counted = is_low(fired) & (not np.isnan(temperature))
         x = in_steps(temperature, counted)
+        seen, middle = fired & Fired.NOT_PROCESSED.value == 0, fired & ABOVE_LOW == Fired.M.value
+        counts = (seen << _SEEN) + (is_low(fired) << _LOW) + (middle << _MIDDLE) + (counted << _COUNT)
         signed_x = np.int32(sign * x)
-        columns[_SEEN, at] += 0 if fired & Fired.NOT_PROCESSED.value else sign
-        columns[_LOW, at] += sign if is_low(fired) else 0
-        columns[_MIDDLE, at] += sign if fired & ABOVE_LOW == Fired.M.value else 0
-        columns[_COUNT, at] += sign if counted else 0
-        columns[_X, at] += signed_x
+        columns[_SHARED, at] += (counts if sign > 0 else -counts) + (signed_x << _X)
         columns[_XX, at] += signed_x * x
 
 
@@ -71,7 +79,7 @@ def apply_low_cloud_tests(
     _, ir1, ir2, _, ir4 = channels
     surface_class, coldest_clear = background.surface_class, background.coldest_clear_ir1
     (height, width), half = ir1.shape, limits.low_window // 2
-    columns, sums = np.zeros((6, width + 2 * half), np.int64), np.empty((6, width), np.int64)
+    columns, sums = np.zeros((2, width + 2 * half), np.int64), np.empty((2, width), np.int64)
     for row in range(-half, height):
         for edge, sign in ((row + half, 1), (row - half - 1, -1)):
             if 0 <= edge < height:
@@ -82,16 +90,16 @@ def apply_low_cloud_tests(
         for column in range(width):
             cell = np.uint32(row), column
             if is_low(tests[cell]):
-                seen, low, count = sums[_SEEN, column], sums[_LOW, column], sums[_COUNT, column]
-                x, xx = sums[_X, column], sums[_XX, column]
+                shared, xx = sums[_SHARED, column], sums[_XX, column]
+                seen, low = part(shared, _SEEN, COUNT_BITS), part(shared, _LOW, COUNT_BITS)
+                middle, count = part(shared, _MIDDLE, COUNT_BITS), part(shared, _COUNT, COUNT_BITS)
+                x = part(shared, _X, TEMPERATURE_BITS)
                 deviation = math.sqrt(scatter(count, x, x, xx)) / (count * STEPS_PER_KELVIN)
                 sea, warm = surface_class[cell] == Surface.SEA.value, ir1[cell] > coldest_clear[cell]
                 scattered, lumpy = is_scattered(np.float32(low) / np.float32(seen), limits), is_lumpy(deviation, limits)
                 tests[cell] |= (
                     bit(scattered, Fired.N)
                     | bit(lumpy, Fired.O)
-                    | bit(
-                        (scattered | lumpy) & is_middle_edge(sums[_MIDDLE, column], low, edge_share), Fired.MIDDLE_EDGE
-                    )
+                    | bit((scattered | lumpy) & is_middle_edge(middle, low, edge_share), Fired.MIDDLE_EDGE)
                     | bit(is_stratus(deviation, warm, sea, ir1[cell] - ir2[cell], limits), Fired.P)
                 )

@@ -10,6 +10,8 @@ from nephoclim.methods.inputs import Field
 from nephoclim.physics.window import LAPSE_RATE, SCALE_HEIGHT_PER_KELVIN, vapour_above, window_profile
 from nephoclim.settings.published import HeightSettings
 
+VAPOUR_SCALE_HEIGHT = np.float32(2200)
+
 
 class Profile(NamedTuple):
     """Levels are last and run from the ground up. Temperatures are those that the satellite would see."""
@@ -17,7 +19,7 @@ class Profile(NamedTuple):
     log_pressure: Field
     brightness: Field
     height: Field
-    #: kg/m² above each level; NaN if the atmosphere came without humidity.
+    #: kg/m² above each level.
     vapour: Field
     surface: Field
     #: NaN where the model gave a skin temperature, but not the height that it belongs to.
@@ -46,7 +48,7 @@ def model_profile(
     else:
         air, skin = (temperature, fields["specific_humidity"], height), fields.get("surface_temperature")
         brightness, surface = window_profile(pressure, *air, cos_view, wavelength_um, ground_height, skin)
-    vapour = np.full_like(height, np.nan) if humidity is None else vapour_above(pressure, humidity)
+    vapour = _usual_vapour(surface, height) if humidity is None else vapour_above(pressure, humidity)
     tropopause = tropopause_height(pressure, temperature, height, settings)
     has_skin = not fields.keys().isdisjoint({"surface_temperature", "surface_brightness_temperature"})
     if has_skin and "surface_altitude" not in fields:
@@ -55,6 +57,11 @@ def model_profile(
     levels_last = (np.moveaxis(field, 0, -1) for field in (brightness, height, vapour))
     parts = (np.log(pressure), *levels_last, np.where(usable, surface, np.nan), ground_height, tropopause)
     return Profile(*(np.ascontiguousarray(part, np.float32) for part in parts))
+
+
+def _usual_vapour(surface: Field, height: Field) -> Field:
+    """For an atmosphere that came without humidity: what is usual over a surface that warm."""
+    return 45 * np.exp(np.minimum(surface - 295, 0) / 15 - height / VAPOUR_SCALE_HEIGHT)
 
 
 def _filled(pressure: NDArray[np.float64], field: Field) -> Field:

@@ -7,6 +7,9 @@ from nephoclim.compiled import kernel, step
 from nephoclim.methods.inputs import Field
 
 STEPS_PER_KELVIN = 1024
+#: Several sums share one integer, each in bits of its own, since a window's cost goes by the number of terms.
+#: The largest window has 225 cells, and 225 temperatures of 520 K come to under 2²⁷ steps.
+COUNT_BITS, TEMPERATURE_BITS = 8, 27
 
 Sums = NDArray[np.int64]
 
@@ -28,6 +31,12 @@ def sum_across(columns: Sums, half: int, sums: Sums) -> None:
             total += columns[term, np.uint64(column + 2 * half)]
             sums[term, column] = total
             total -= columns[term, column]
+
+
+@kernel
+def part(shared: int, first_bit: int, bits: int) -> int:
+    """One of the sums that share an integer."""
+    return (shared >> first_bit) & ((1 << bits) - 1)
 
 
 @kernel

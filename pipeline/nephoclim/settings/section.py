@@ -3,6 +3,7 @@
 import sys
 from collections import namedtuple
 from collections.abc import Mapping
+from functools import lru_cache
 from os import PathLike
 from typing import Any, Self, cast
 
@@ -79,8 +80,13 @@ class Section(BaseModel):
 
     def limits(self, **changes: float) -> Self:
         """The numbers and switches as a named tuple of float32, under the same names: the form that kernels take."""
-        limits = getattr(sys.modules[type(self).__module__], f"{type(self).__name__}Limits")
-        return cast(Self, limits(*(_for_kernel(changes.get(name, getattr(self, name))) for name in limits._fields)))
+        return cast(Self, _limits(self, **changes))
+
+
+@lru_cache(maxsize=64)
+def _limits(section: Section, **changes: float) -> Any:
+    limits = getattr(sys.modules[type(section).__module__], f"{type(section).__name__}Limits")
+    return limits(*(_for_kernel(changes.get(name, getattr(section, name))) for name in limits._fields))
 
 
 def _is_numeric(value: Any) -> bool:

@@ -60,6 +60,7 @@ class Fired(IntEnum):
     SPLIT_WINDOW_CIRRUS = 1 << 19
     REFLECTS_37 = 1 << 20
     MIDDLE_EDGE = 1 << 21
+    THIN_ICE = 1 << 22
     NOT_PROCESSED = 1 << 30
 
 

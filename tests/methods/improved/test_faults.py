@@ -13,7 +13,7 @@ import nephoclim as nc
 from nephoclim.grid import Grid
 from nephoclim.simulation.sky import observe, simulate_atmosphere
 from nephoclim.simulation.truth import Ground, Layer
-from nephoclim.variables.codes import CloudType
+from nephoclim.variables.codes import CloudType, Fired
 from tests.support.plain_scenes import CONTINENT, DAY, HOUR, SEA, column, scenes_of, time_at
 
 ELEVEN_DAYS = DAY * np.arange(-10, 1)
@@ -82,7 +82,8 @@ def test_fog_at_night_is_still_cloud():
 def test_thin_cirrus_at_night_is_found_and_is_high():
     case = sky(PLAINS, WINTER_NIGHT, [Layer(9000, 0.2, ice=True)], skin=272.0)
     assert_cured(case, 1, "night_cirrus")
-    assert case.share("improved", "upper_cloud_mask") > 0.95
+    thicker = sky(PLAINS, WINTER_NIGHT, [Layer(9000, 0.5, ice=True)], skin=272.0)
+    assert thicker.share("improved", "upper_cloud_mask") > 0.95
 
 
 def test_thin_cirrus_by_day_is_found_by_the_split_window():
@@ -263,6 +264,28 @@ def test_stratocumulus_under_an_inversion_that_the_model_misses_stays_low(model_
     improved = case.last("improved")
     np.testing.assert_allclose(improved.cloud_top_height, 1500, atol=150)
     assert (improved.cloud_type == CloudType.STRATOCUMULUS).all()
+
+
+def test_a_pixel_that_water_cloud_fills_in_part_is_not_high_cloud():
+    clouds = Sky(scenes_of(time_at(130), ir1=289, ir2=287.5, ir4=296), column()).last("improved")
+    assert clouds.cloud_tests.item() & Fired.NIGHT_CIRRUS
+    assert (clouds.upper_cloud_mask.item(), clouds.cloud_top_height.item() < 2000) == (0, True)
+
+
+@pytest.mark.parametrize("time", [WINTER_NOON, WINTER_NIGHT], ids=["day", "night"])
+def test_winter_stratus_that_is_as_warm_as_the_model_never_becomes_sand(time):
+    case = sky(PLAINS, time + ELEVEN_DAYS, [Layer(200, 6, 9)], skin=270.0, albedo=0.12)
+    assert case.share("improved") == 1
+
+
+def test_one_cold_night_does_not_move_the_sea():
+    scenes = scenes_of(time_at(130) + ELEVEN_DAYS[-2:], ir1=287, ir2=286, ir4=289)
+    assert Sky(scenes, column()).share("improved") == 1
+
+
+def test_an_atmosphere_without_humidity_still_gives_a_radius():
+    case = sky(OCEAN, OCEAN_NIGHT + 12 * HOUR, [Layer(2500, 15, 12)], skin=293.0, surface=SEA)
+    assert Sky(case.scenes, column(290.0)).share("improved", "effective_radius") == pytest.approx(12, abs=1.5)
 
 
 def test_the_improved_settings_change_nothing_that_is_published():

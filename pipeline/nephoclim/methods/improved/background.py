@@ -25,7 +25,10 @@ def skin_error(warmth: TopTwo, limits: ImprovedSettings) -> Field:
         for column in range(first.shape[1]):
             cell = row, column
             steps = second[cell] if count[cell] >= limits.trusted_days else first[cell]
-            error[cell] = np.float32(steps) / KELVIN_STEPS if count[cell] > 0 else ZERO
+            seen = np.float32(steps) / KELVIN_STEPS
+            # A cold day or two may have been cloud that no channel showed.
+            trust = min(ONE, np.float32(count[cell]) / np.float32(limits.trusted_days))
+            error[cell] = max(seen, trust * seen) if count[cell] > 0 else ZERO
     return error
 
 
@@ -60,9 +63,9 @@ def coldest_clear(
             slack = limits.cold_ground_margin * (HALF if count[cell] >= limits.trusted_days else unsure)
             # Ground that baked on earlier days may be wet today.
             lasting = min(error[cell], HALF * error[cell]) if land else error[cell]
-            coldest[cell] = (
-                surface_ir1[cell] + lasting - margin[cell] - (slack if covered & limits.cold_ground else ZERO)
-            )
+            # Ground that was cold on earlier days has used its slack.
+            loosened = min(lasting, max(lasting, ZERO) - slack) if covered & limits.cold_ground else lasting
+            coldest[cell] = surface_ir1[cell] + loosened - margin[cell]
     return coldest
 
 
@@ -77,7 +80,7 @@ def clear_vis(
     for row in range(ir1.shape[0]):
         for column in range(ir1.shape[1]):
             cell = row, column
-            land = clear.land_albedo(ir1[cell], surface_ir1[cell], limits)
+            land = clear.land_albedo(ir1[cell], surface_ir1[cell], cos_sun[cell], limits)
             albedo = limits.sea_albedo if surface_class[cell] == Surface.SEA.value else land
             usual = clear.clear_vis_of(albedo, cos_sun[cell], cos_view[cell], limits)
             usual = usual if limits.smooth_terminator else cap[cell]

@@ -12,9 +12,10 @@ FULL_AIRLIGHT = F32(0.6)
 
 
 @kernel
-def is_warm_ground(ir1: float, surface_ir1: float, limits: ImprovedSettings) -> bool:
-    """Sunlit sand is as warm as the model says, or warmer. A cloud as bright as sand is not."""
-    return (ir1 > surface_ir1 - limits.warm_ground) | (ir1 > limits.warmest_cloud)
+def is_warm_ground(ir1: float, surface_ir1: float, cos_sun: float, limits: ImprovedSettings) -> bool:
+    """The sun heats sand to what the model says, or more. Stratus may be as warm as a model, but is never heated."""
+    heated = ir1 > limits.sand_at_dawn + limits.sand_heating * cos_sun
+    return (heated & (ir1 > surface_ir1 - limits.warm_ground)) | (ir1 > limits.warmest_cloud)
 
 
 @kernel
@@ -24,9 +25,9 @@ def can_be_cold_ground(split_window: float, highest_split_window: float, limits:
 
 
 @kernel
-def land_albedo(ir1: float, surface_ir1: float, limits: ImprovedSettings) -> float:
+def land_albedo(ir1: float, surface_ir1: float, cos_sun: float, limits: ImprovedSettings) -> float:
     """The highest albedo to believe of land that has no history."""
-    warm = limits.desert_albedo if is_warm_ground(ir1, surface_ir1, limits) else limits.land_albedo
+    warm = limits.desert_albedo if is_warm_ground(ir1, surface_ir1, cos_sun, limits) else limits.land_albedo
     hot = BRIGHTEST_GROUND if ir1 > limits.warmest_cloud + F32(5) else warm
     return hot if limits.bright_ground else limits.land_albedo
 

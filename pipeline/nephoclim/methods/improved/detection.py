@@ -3,7 +3,7 @@
 import numpy as np
 
 from nephoclim.compiled import kernel
-from nephoclim.methods.detection import Background, bit, is_only_bright
+from nephoclim.methods.detection import BRIGHT, Background, bit, is_only_bright
 from nephoclim.methods.improved import clear_limits as clear
 from nephoclim.methods.improved.history import BARE, History
 from nephoclim.methods.improved.signals import Signals, light
@@ -17,6 +17,12 @@ from nephoclim.variables.codes import Fired, Surface
 def may_be_fire(ir1: float, ir4: float, surface_ir1: float, limits: ImprovedSettings) -> bool:
     """A cloud raises ``ir4`` − ``ir1`` only as it lowers ``ir1``, and never by more than about five times as much."""
     return ir1 + F32(0.2) * (ir4 - ir1) > surface_ir1 + limits.fire_warmth
+
+
+@kernel
+def is_thin_ice(excess_split: float, night: bool, shines: bool, droplets: bool, limits: ImprovedSettings) -> bool:
+    """Thin or broken water cloud raises either difference a little. Cirrus raises both, or the split window a lot."""
+    return (excess_split > limits.sure_split_window) | (shines if night else not droplets)
 
 
 @kernel
@@ -43,11 +49,17 @@ def apply_thin_cloud_tests(
             brightest = clear.brightest_37(highest_difference[cell], gain_37[cell], reflectance, sunlight_37[cell])
             fire = (not sea) & may_be_fire(ir1[cell], ir4[cell], max(surface_ir1[cell], modelled_ir1[cell]), limits)
             shines = (radiance_37[cell] > brightest) & (not fire)
-            splits = ir1[cell] - ir2[cell] > highest_split_window[cell]
+            excess_split = ir1[cell] - ir2[cell] - highest_split_window[cell]
+            splits = (excess_split > 0) & limits.split_window_cirrus
+            of_droplets = clear.brightest_37(
+                highest_difference[cell], gain_37[cell], limits.droplet_reflectance_37, sunlight_37[cell]
+            )
+            droplets = (tests[cell] & BRIGHT != 0) & (radiance_37[cell] > of_droplets)
             tests[cell] |= (
                 bit(shines & night & limits.night_cirrus, Fired.NIGHT_CIRRUS)
                 | bit(shines & (not night) & limits.smooth_terminator, Fired.REFLECTS_37)
-                | bit(splits & limits.split_window_cirrus, Fired.SPLIT_WINDOW_CIRRUS)
+                | bit(splits, Fired.SPLIT_WINDOW_CIRRUS)
+                | bit(splits & is_thin_ice(excess_split, night, shines, droplets, limits), Fired.THIN_ICE)
             )
 
 
@@ -74,7 +86,7 @@ def screen_snow(
     """Add the bit that makes a bright pixel snow or sea ice."""
     radiance_37, sunlight_37, gain_37 = signals.radiance_37, signals.sunlight_37, signals.gain_37
     surface_class, snow_days, latest_cover = background.surface_class, history.snow_days, history.latest_cover
-    modelled_ir1 = signals.surface_ir1
+    modelled_ir1, surface_ir1, clear_days = signals.surface_ir1, background.surface_ir1, history.warmth.count
     for row in range(ir1.shape[0]):
         for column in range(ir1.shape[1]):
             cell = row, column
@@ -83,7 +95,9 @@ def screen_snow(
                 highest_difference[cell] - limits.cirrus_margin, gain_37[cell], reflectance, sunlight_37[cell]
             )
             frozen = clear.can_be_frozen(ir1[cell], surface_class[cell] == Surface.SEA.value, limits)
-            tests[cell] |= bit(is_only_bright(tests[cell]) & frozen & dark, Fired.SNOW_ICE)
+            # Once the days have shown how cold the ground is, snow has no claim to be colder.
+            grounded = (clear_days[cell] < limits.trusted_days) | (ir1[cell] > surface_ir1[cell] - limits.snow_coldest)
+            tests[cell] |= bit(is_only_bright(tests[cell]) & frozen & grounded & dark, Fired.SNOW_ICE)
 
 
 @kernel

@@ -86,7 +86,9 @@ def _sight(
             warmth, difference, albedo = ir1[cell] - surface_ir1[cell], ir4[cell] - ir1[cell], vis[cell] / daylight
 
             at_sea = limits.shoal_albedo if warmth > -limits.warm_ground else limits.sea_albedo
-            believed = at_sea + glint[cell] if sea else clear.land_albedo(ir1[cell], surface_ir1[cell], limits)
+            believed = (
+                at_sea + glint[cell] if sea else clear.land_albedo(ir1[cell], surface_ir1[cell], cos_sun[cell], limits)
+            )
             allowance = detection.sun_term * daylight + detection.vis_margin_land
             bright = day & (vis[cell] > clear.clear_vis_of(believed, cos_sun[cell], cos_view[cell], limits) + allowance)
 
@@ -102,6 +104,7 @@ def _sight(
             snow = bright & (radiance_37[cell] < snowy) & clear.can_be_frozen(ir1[cell], sea, limits)
             snow &= surface_ir1[cell] < limits.warmest_new_snow
             sand = (not sea) & (warmth > -limits.desert_coldest) & (difference > lowest - limits.desert_difference)
+            sand &= surface_ir1[cell] > limits.coldest_desert
 
             # Unless the other channels vouch for it, a day may only be half as cold.
             vouched = not np.isnan(vis[cell] if day else difference)

@@ -115,7 +115,9 @@ def _classify(tests: Bits, image: Image, background: Background, settings: Setti
     if switches.deep_cumulonimbus:
         tops.keep_deep_cumulonimbus(tests, image.channels.ir1, background.surface_ir1, switches.limits())
     edge_share = switches.edge_share if switches.middle_edges else np.inf
-    apply_low_cloud_tests(tests, image.channels, background, settings.types.limits(), edge_share)
+    # Test P asks whether a top is about as warm as the ground, which the slack for cold ground has no part in.
+    as_published = background._replace(coldest_clear_ir1=background.surface_ir1 - image.terrain.margin)
+    apply_low_cloud_tests(tests, image.channels, as_published, settings.types.limits(), edge_share)
     return cloud_type.categories(tests)
 
 

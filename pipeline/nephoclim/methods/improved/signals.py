@@ -8,6 +8,7 @@ import numpy as np
 from nephoclim.compiled import kernel
 from nephoclim.methods.inputs import Angles, Channels, Field
 from nephoclim.methods.interpolation import at_pixels
+from nephoclim.methods.profile import VAPOUR_SCALE_HEIGHT
 from nephoclim.methods.published import Image
 from nephoclim.methods.site import Terrain
 from nephoclim.physics.planck import SECOND_CONSTANT, per_wavenumber, radiance
@@ -23,7 +24,6 @@ TYPICAL_BAND = SolarBand(PlanckBand(2600.0), 10.2, 0.96, (3.7, 4.0))
 SKYLIGHT = F32(0.025)
 #: The optical depth at 3.7 µm of dry air down to the ground.
 DEPTH_37 = F32(0.08)
-VAPOUR_SCALE_HEIGHT = F32(2200)
 #: The mean square slope of a sea with 1.5 m/s of wind, and with 12 (Cox & Munk).
 CALM_SEA, ROUGH_SEA = F32(0.011), F32(0.065)
 #: Water's reflectance at normal incidence, between its values in ``vis`` and in ``ir4``.
@@ -147,13 +147,6 @@ def _band(image: Image) -> Band:
     return Band(F32(SECOND_CONSTANT * planck.wavenumber), F32(sun / radiance(float(WARM), planck)))
 
 
-def _column_vapour(image: Image) -> Field:
-    """At sea level. An atmosphere that came without humidity gets what is usual over a surface that warm."""
-    profile = image.air.profile
-    usual = 45 * np.exp(np.minimum(profile.surface - 295, 0) / 15)
-    return at_pixels(np.where(np.isnan(profile.vapour[..., 0]), usual, profile.vapour[..., 0]), image.air.placement)
-
-
 def _surface_ir1(image: Image, settings: ImprovedSettings) -> Field:
     air = image.air
     if not settings.elevation_correction or not np.isfinite(air.profile.ground_height).all():
@@ -170,7 +163,8 @@ def signals_of(image: Image, settings: ImprovedSettings) -> Signals:
     imager = ClearSignature(*np.array(image.sensor.clear_signature, np.float32))
     angles, limits = image.angles, settings.limits()
     ratio, sunlight, gain, noise = _radiances(image.channels, angles, _band(image), imager.ir4_noise)
-    night = _clear_night(_column_vapour(image), image.terrain.elevation, angles.cos_view, imager, limits)
+    vapour = at_pixels(np.ascontiguousarray(image.air.profile.vapour[..., 0]), image.air.placement)
+    night = _clear_night(vapour, image.terrain.elevation, angles.cos_view, imager, limits)
     split_window = _highest_split_window(image.channels.ir1, angles.cos_view, imager.split_window_spread, limits)
     glint, surface_ir1 = _glint(angles, image.terrain), _surface_ir1(image, settings)
     return Signals(ratio, sunlight, gain, glint, *night, noise, split_window, surface_ir1)
