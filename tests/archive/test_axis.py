@@ -38,7 +38,7 @@ def test_an_axis_of_months_follows_the_calendar():
 
 def test_thirty_five_years_of_hours_fit_but_not_fifty_nor_a_year_of_seconds():
     check_span([("a", time("1990")), ("b", time("2025"))], HOUR)
-    with pytest.raises(InputError, match=r"From a .* to b .* 40 years"):
+    with pytest.raises(InputError, match=r"^a .* is too far from b .* 40 years"):
         check_span([("b", time("2062")), ("a", time("2012"))], HOUR)
     with pytest.raises(InputError, match="5,000,000 slots"):
         check_span([("a", time("2012")), ("b", time("2013"))], as_cadence("1s"))

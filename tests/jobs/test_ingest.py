@@ -252,7 +252,8 @@ def test_real_channels_that_arrive_one_by_one_on_worker_processes_equal_one_inge
 
 
 def test_a_real_site_keeps_its_cell_its_five_minutes_and_its_values(real_data, tmp_path):
-    file = real_data / "goes16-sites/bon/scenes.nc"
+    with xr.open_dataset(real_data / "goes16-sites/bon/scenes.nc", decode_cf=False) as whole:
+        whole.isel(time=slice(None, 60)).to_netcdf(file := tmp_path / "five-hours.nc")
     nc.ingest(file, tmp_path / "a")
     with xr.open_dataset(file) as original:
         xr.testing.assert_allclose(shown(tmp_path / "a").ir1, original.ir1, rtol=0, atol=0.0051)

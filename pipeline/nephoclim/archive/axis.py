@@ -90,7 +90,8 @@ def check_span(ends: Sequence[tuple[str, np.datetime64]], cadence: np.timedelta6
         )
     if last - first > MOST_YEARS * 366 * DAY or (last - first) // cadence >= MOST_SLOTS:
         raise InputError(
-            f"From {first_name} ({format_time(first)}) to {last_name} ({format_time(last)}) at "
-            f"{format_duration(cadence)} is past an archive's limit of {MOST_YEARS} years and {MOST_SLOTS:,} slots.\n"
+            f"{first_name} ({format_time(first)}) is too far from {last_name} ({format_time(last)}): at "
+            f"{format_duration(cadence)} that is past an archive's limit of {MOST_YEARS} years "
+            f"and {MOST_SLOTS:,} slots.\n"
             "Correct a wrong time stamp, or use more than one archive."
         )

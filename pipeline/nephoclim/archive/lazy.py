@@ -15,6 +15,7 @@ from nephoclim.archive.chunks import Array
 from nephoclim.archive.index import month_name, read_month
 from nephoclim.archive.store import Store
 from nephoclim.errors import NephoclimError
+from nephoclim.layout.axes import as_indexer
 from nephoclim.variables.scenes import CHANNELS
 
 
@@ -84,7 +85,7 @@ class LazyChannel(_LazyArray):
     def _fill(self, values: NDArray[Any], *chosen: NDArray[np.int64]) -> None:
         positions, rows, columns = chosen
         start, stop, name = int(rows.min()), int(rows.max()) + 1, self.array.path
-        rows_wanted, columns_wanted = _as_slice(rows - start), _as_slice(columns)
+        rows_wanted, columns_wanted = as_indexer(rows - start), as_indexer(columns)
         for image, position in zip(values, positions.tolist(), strict=True):
             if (stamp := self.opening.stamp(position, name)) is None:
                 image[...] = np.nan
@@ -104,10 +105,6 @@ class LazyObservationTime(_LazyArray):
         store = self.opening.store
         if (now := store.read_json("time/zarr.json")) and Axis.from_document(now).first != self.opening.axis.first:
             raise NephoclimError(f"{store.name} has gained earlier images since it was opened. Open it again.")
-
-
-def _as_slice(positions: NDArray[np.int64]) -> slice | NDArray[np.int64]:
-    return slice(positions[0], positions[-1] + 1) if (np.diff(positions) == 1).all() else positions
 
 
 @cache

@@ -15,7 +15,7 @@ from nephoclim.archive.hierarchy import Change, Hierarchy
 from nephoclim.archive.ledger import INDEX, WHOLE_MONTH, Unit, write_sealed
 from nephoclim.archive.nwp_copies import COPIES
 from nephoclim.archive.renumber import renumber
-from nephoclim.archive.schema import TIME_ATTRS, variable_document
+from nephoclim.archive.schema import TIME_ATTRS, as_json, variable_document
 from nephoclim.archive.store import Store
 from nephoclim.grid import Grid
 from nephoclim.times import DAY, SECOND
@@ -145,6 +145,8 @@ def prepare_archive(
     for group, variables in groups.items():
         if group not in change.after.documents:
             _add_group(change, group, variables, shape, band_rows, axis)
+        else:
+            _describe(change, group, variables)
     for path, each in axes.items():
         change.set_axis(path, each)
     _set_surface(change, surface)
@@ -201,6 +203,13 @@ def _add_group(
             sizes.pop(HISTOGRAM_DIMENSION, None)
         chunks = sizes | {key: 1 for key in ("time", "month", "time_of_day") if key in sizes} | {"lat": rows}
         change.add_array(f"{group}/{name}", variable_document(variable, sizes, list(chunks.values())))
+
+
+def _describe(change: Change, group: str, variables: Mapping[str, Variable]) -> None:
+    """A later release may set bits that the archive's ``flag_meanings`` do not name yet."""
+    for name, variable in variables.items():
+        document = change.after.documents[path := f"{group}/{name}"]
+        change.add_array(path, document | {"attributes": document["attributes"] | as_json(variable.attrs)})
 
 
 def _coordinates(group: str, shape: Shape, axis: Axis) -> dict[str, tuple[NDArray[Any], Mapping[str, Any]]]:

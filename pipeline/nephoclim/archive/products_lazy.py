@@ -17,6 +17,7 @@ from nephoclim.archive.nwp_copies import read_whole
 from nephoclim.archive.products import ProductsArchive
 from nephoclim.archive.store import BOOKKEEPING, DamageError
 from nephoclim.errors import NephoclimError
+from nephoclim.layout.axes import as_indexer
 from nephoclim.layout.lazy import Selection, on_demand
 
 #: Before each new look at an archive that a run may be changing, in seconds.
@@ -90,11 +91,13 @@ class _Reader:
         array = self.opened.arrays[self.path]
         chosen = [_positions(part, size) for part, size in zip(selection, array.shape, strict=True)]
         values = np.full([part.size for part in chosen], array.fill, array.dtype)
+        if not values.size:
+            return values
         leading, lat = 1 if array.dimensions[0] == "time" else 2, array.dimensions.index("lat")
         bands, rows = np.divmod(chosen[lat], array.chunks[lat])
         for band in np.unique(bands).tolist():
             within = [*chosen[leading:lat], rows[bands == band], *chosen[lat + 1 :]]
-            target = (*[slice(None)] * (lat - leading), _as_slice(np.flatnonzero(bands == band)))
+            target = (*[slice(None)] * (lat - leading), as_indexer(np.flatnonzero(bands == band)))
             for at in product(*(range(part.size) for part in chosen[:leading])):
                 unit, entry = self._entry([int(part[i]) for part, i in zip(chosen, at, strict=False)])
                 if (block := self.view.band(self.path, unit, entry, band)) is not None:
@@ -114,14 +117,9 @@ def _positions(part: Any, size: int) -> NDArray[np.int64]:
     return np.arange(*part.indices(size)) if isinstance(part, slice) else np.asarray(part) % size
 
 
-def _as_slice(positions: NDArray[np.int64]) -> slice | NDArray[np.int64]:
-    steady = positions.size and (np.diff(positions) == 1).all()
-    return slice(positions[0], positions[-1] + 1) if steady else positions
-
-
 def _taken(block: NDArray[Any], positions: list[NDArray[np.int64]]) -> NDArray[Any]:
     for axis, part in enumerate(positions):
-        block = block[(*[slice(None)] * axis, _as_slice(part))]
+        block = block[(*[slice(None)] * axis, as_indexer(part))]
     return block
 
 

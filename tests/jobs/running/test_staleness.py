@@ -8,6 +8,8 @@ import pytest
 import xarray as xr
 
 import nephoclim as nc
+from nephoclim.archive.hierarchy import Change, Hierarchy
+from nephoclim.archive.lock import locked
 from nephoclim.archive.store import Store
 from nephoclim.jobs.running import request
 from nephoclim.variables.codes import Quality
@@ -204,6 +206,18 @@ def test_products_made_with_two_sets_of_settings_say_so_until_they_are_mended(sh
 def test_a_new_revision_of_the_algorithm_stales_everything(short_pair, monkeypatch):
     monkeypatch.setattr(request, "ALGORITHM_REVISION", request.ALGORITHM_REVISION + 1)
     assert run(*short_pair, dry_run=True).analysed == 3
+
+
+def test_a_run_names_the_flags_that_the_archives_release_did_not_know(short_pair):
+    with locked(Store(short_pair[1])) as store:
+        change = Change(Hierarchy.open(store))
+        document = change.after.documents["clouds/quality"]
+        older = document["attributes"] | {"flag_masks": [1], "flag_meanings": "first"}
+        change.add_array("clouds/quality", document | {"attributes": older})
+        change.publish()
+    run(*short_pair, nwp_tolerance="13h")
+    attrs = xr.open_zarr(short_pair[1], group="clouds").quality.attrs
+    assert dict(zip(attrs["flag_meanings"].upper().split(), attrs["flag_masks"], strict=True)) == Quality.__members__
 
 
 def test_the_ten_day_composite_can_be_asked_for_later_and_is_then_kept_up(short_pair, tmp_path):
