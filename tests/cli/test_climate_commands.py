@@ -18,7 +18,7 @@ SETTINGS = {"clear_sky": {"store_ten_day": True}}
 @pytest.fixture(scope="module")
 def scenes():
     """Twice a day across a year's end and across 180°, with an absent image and a hole in another."""
-    sky = nc.simulate((172, -20, -173, -9), 0.5, "2011-12-29", "2012-01-03", "12h", seed=1).compute()
+    sky = nc.simulate((172, -20, -173, -9), 0.5, "2011-12-29", "2012-01-03", cadence="12h", seed=1).compute()
     sky["ir1"][2, :5] = np.nan
     scanned = sky.time + xr.DataArray(np.arange(sky.lat.size) * np.timedelta64(60, "s"), dims="lat")
     return sky.assign(observation_time=scanned).drop_isel(time=8)
@@ -117,7 +117,7 @@ def test_the_papers_figures_are_commands(archive, tmp_path, figure):
     ("words", "message"),
     [
         (["compare", "{archive}", "{points}", "--to", "{points}"], "is an input"),
-        (["compare", "{archive}", "{points}", "--to", "pairs.xlsx"], "neither pairs nor a figure"),
+        (["compare", "{archive}", "{points}", "--to", "pairs.xlsx"], ".csv or .png"),
         (["compare", "{archive}", "{points}", "--start", "2013"], "Nothing matches"),
         (["compare", "{archive}"], "nothing to compare with"),
         (["export", "{archive}", "--to", "{archive}/clouds/out.nc"], "inside an archive"),

@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +6,7 @@ import xarray as xr
 import nephoclim as nc
 from nephoclim import plots
 from nephoclim.cli import main
+from tests.support.climate import cf_errors
 from tests.support.towers import Stage, Tower
 from tests.support.winds import LEVELS, igra_text, moving_sky, scenes_of, transparent_atmosphere
 
@@ -36,28 +35,25 @@ def run(inputs, tmp_path, monkeypatch, capsys):
     return command
 
 
-def cf_errors(path):
-    runner = pytest.importorskip("compliance_checker.runner")
-    runner.CheckSuite.load_all_available_checkers()
-    runner.ComplianceChecker.run_checker(path, ["cf:1.8"], 0, "strict", output_filename="cf.json", output_format="json")
-    with open("cf.json") as report:  # noqa: PTH123
-        return [message for check in json.load(report)["cf:1.8"]["all_priorities"] for message in check["msgs"]]
+def check_cf(path):
+    """Later suites have one check that raises on every file of points, by looking for a cf_role that CF lacks."""
+    assert cf_errors(path, "cf:1.8", strict=True) == []
+    assert {name for name, _ in cf_errors(path)} <= {"check_domain_variables"}
 
 
 def test_the_netcdf_holds_what_python_returns_and_is_cf(run, inputs, tmp_path):
-    assert "simulated vectors for 2 images (heights: wht90" in run("winds @sky.nc --to out/w.nc --plot w.png")
+    assert "simulated vectors for 4 images (heights: wht90" in run("winds @sky.nc --to out/w.nc --plot w.png")
     xr.testing.assert_identical(xr.load_dataset("out/w.nc"), nc.track_winds(xr.load_dataset(inputs / "sky.nc")))
     assert (tmp_path / "w.png").stat().st_size > 10_000
-    assert cf_errors("out/w.nc") == []
+    check_cf("out/w.nc")
 
 
 @pytest.mark.parametrize("name", ["w.csv", "w.nc"])
 def test_a_table_derived_from_soundings_takes_the_place_of_wht90(run, tmp_path, name):
     run(f"winds @sky.nc --to {name} --nwp @air.nc")
     (tmp_path / "few.toml").write_text("[verification]\nmin_pairs = 3\n")
-    said = run(
-        f"winds verify {name} @sondes.txt --by level,speed --table t.csv --pairs p.csv --to s.csv --settings few.toml"
-    )
+    outputs = "--table t.csv --pairs p.csv --to s.csv"
+    said = run(f"winds verify {name} @sondes.txt --by level,speed {outputs} --wind-settings few.toml")
     assert said.startswith("Simulated winds")
     assert set(pd.read_csv("p.csv").best_fit_level) == {200}
     assert pd.read_csv("s.csv").query("height == 'WHT90'").rms.values == pytest.approx(5, abs=0.1)
@@ -79,7 +75,8 @@ def test_a_clear_sky_gives_an_empty_file_and_says_why(run, name):
         ("winds @sky.nc --to @sky.nc", "overwritten"),
         ("winds @sky.nc --to kept.csv --plot w.gif", "figure"),
         ("winds @sky.nc --to kept.csv --height WHT99", "WHT90"),
-        ("winds @sky.nc --to kept.csv --time 2012-07-10T00:00", "within 90 minutes"),
+        ("winds @clear.nc --to kept.csv --time 2012-07-10T00:15", "the first of a pair"),
+        ("winds @sky.nc --to kept.csv --plot s3://bucket/w.png", "a local file"),
         ("winds @sky.nc --to kept.csv --time 2012 --end 2013", "does not go with"),
         ("winds verify kept.csv @sondes.txt --table t.csv", "min_pairs"),
         ("winds verify kept.csv @sondes.txt --to kept.csv", "overwritten"),
@@ -98,14 +95,14 @@ def test_shadows_are_found_or_measured_in_the_south_and_west(run, tmp_path):
     assert "Simulated" in run("shadow @tower.nc --to s.nc --plot s.png --nwp @air.nc")
     found = xr.load_dataset("s.nc").squeeze()
     assert found.height == pytest.approx(8000, abs=200)
-    assert cf_errors("s.nc") == []
+    check_cf("s.nc")
     edge, shadow = Stage(-20, -160, "2012-07-09T20:00", -170).edge_and_shadow(8000)
     assert " 8.0 ± " in run("shadow @tower.nc --edge {} {} --shadow {} {} --base-height 0".format(*edge, *shadow))
 
 
 def test_barbs_are_in_knots_at_their_places_under_a_title_that_says_simulated():
     scenes = moving_sky((20, -10), west=178)
-    winds = nc.track_winds(scenes)
+    winds = nc.track_winds(scenes, start="2012-07-10T00:15", end="2012-07-10T00:15")
     axes = plots.wind_barbs(winds, scenes).axes[0]
     (barbs,) = (artist for artist in axes.collections if hasattr(artist, "u"))
     assert [barbs.u.mean(), barbs.v.mean()] == pytest.approx([38.9, -19.4], abs=0.2)

@@ -64,7 +64,7 @@ def test_simulated_towers_of_2_to_14_km_are_found_within_the_stated_uncertainty(
     floating = name.startswith("high sun")
     for top, base in ((2000, 1500 * floating), (5000, 4500 * floating), (9000, 8000), (14000, 0)):
         scenes = stage.render([Tower(stage.lat, stage.lon, top, base=base)])
-        found = nc.find_shadows(scenes, AIR, settings=EXACT_TIME)
+        found = nc.find_shadows(scenes, AIR, shadow_settings=EXACT_TIME)
         print(
             f"sun {stage.solar_zenith:.0f}°, {top} m:",
             found[["height", "uncertainty", "satellite_zenith"]].to_array().values.T,
@@ -99,7 +99,9 @@ def test_ignoring_the_view_would_be_kilometres_off():
 def test_points_picked_at_the_nearest_pixels_stay_within_the_uncertainty(morning, tower):
     for top in range(3000, 14001, 1000):
         picked = [tower.sel(lat=lat, lon=lon, method="nearest") for lat, lon in morning.edge_and_shadow(top)]
-        found = nc.measure_shadow(tower, *((at.lat, at.lon) for at in picked), AIR, base_height=0, settings=EXACT_TIME)
+        found = nc.measure_shadow(
+            tower, *((at.lat, at.lon) for at in picked), AIR, base_height=0, shadow_settings=EXACT_TIME
+        )
         assert abs(found.height - top) <= found.uncertainty
 
 
@@ -169,7 +171,9 @@ def test_a_grid_finer_than_the_imager_does_not_shrink_the_uncertainty(morning, t
     blocks = np.arange(80) // 2 * 2
     coarse = tower.isel(lat=blocks, lon=blocks).assign_coords(lat=tower.lat, lon=tower.lon)
     points = morning.edge_and_shadow(9000)
-    fine, blocky = (nc.measure_shadow(one, *points, AIR, settings=EXACT_TIME).uncertainty for one in (tower, coarse))
+    fine, blocky = (
+        nc.measure_shadow(one, *points, AIR, shadow_settings=EXACT_TIME).uncertainty for one in (tower, coarse)
+    )
     assert blocky.item() == pytest.approx(2 * fine.item(), rel=0.01)
 
 

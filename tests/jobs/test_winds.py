@@ -11,6 +11,8 @@ from nephoclim.variables.winds import HeightMethod, WindFlag
 from tests.support.winds import MINUTE, START, moving_sky, scenes_of, temperature_at, transparent_atmosphere, waves
 
 AIR = transparent_atmosphere()
+#: Of three images, the one between the others.
+MIDDLE = {"time": START + 15 * MINUTE}
 EVERYTHING = {"tracking": {"min_quality": 0}}
 ROWS, COLUMNS = np.indices((96, 96))
 
@@ -44,7 +46,7 @@ def sky():
 
 @pytest.fixture(scope="module")
 def winds(sky):
-    return nc.track_winds(sky, AIR)
+    return nc.track_winds(sky, AIR, **MIDDLE)
 
 
 def test_a_known_wind_is_recovered_with_its_direction_and_its_table_height(winds):
@@ -61,7 +63,7 @@ def test_a_known_wind_is_recovered_with_its_direction_and_its_table_height(winds
 @pytest.mark.parametrize(("north", "west"), [(2, 178), (62, 178), (-52, -182), (40, 100)])
 def test_speeds_are_right_at_any_latitude_and_across_180_degrees(north, west):
     scenes = moving_sky((-20, 12), north=north, west=west)
-    found = nc.track_winds(scenes.assign_coords(lon=(scenes.lon + 180) % 360 - 180), AIR)
+    found = nc.track_winds(scenes.assign_coords(lon=(scenes.lon + 180) % 360 - 180), AIR, **MIDDLE)
     assert error(found, -20, 12) < 0.3
     assert (flagged(found, WindFlag.BEYOND_TABLE) == (abs(found.lat) > 45)).all()
 
@@ -75,7 +77,7 @@ def test_speeds_are_right_at_any_latitude_and_across_180_degrees(north, west):
     ],
 )
 def test_order_and_chunks_change_nothing(sky, winds, change):
-    xr.testing.assert_identical(nc.track_winds(change(sky), AIR, workers=1), winds)
+    xr.testing.assert_identical(nc.track_winds(change(sky), AIR, workers=1, **MIDDLE), winds)
 
 
 def test_two_images_of_ir1_alone_are_enough_and_say_so(sky):
@@ -90,11 +92,18 @@ def test_absent_slots_are_bridged_but_long_gaps_are_not():
     scenes = xr.concat([part[["ir1"]] for part in (run, pair, lone)], "time")
     scenes = scenes.reindex(time=START + np.arange(0, 601, 10) * MINUTE)
     found = nc.track_winds(scenes, AIR)
-    assert ((np.unique(found.image_time) - START) / MINUTE).tolist() == [10, 30, 300]
+    assert ((np.unique(found.image_time) - START) / MINUTE).tolist() == [0, 10, 30, 40, 300]
     assert error(found.isel(vector=found.u > 0), 15, 5) < 0.3
     assert error(found.isel(vector=found.u < 0), -9, 0) < 0.3
     one = nc.track_winds(scenes, AIR, start="2012-07-10T00:30", end="2012-07-10T00:30")
     xr.testing.assert_identical(one, found.isel(vector=found.image_time == START + 30 * MINUTE))
+
+
+def test_the_ends_of_a_run_have_the_wind_of_the_interval_next_to_them():
+    scenes = scenes_of([temperature_at(250) + waves(ROWS, COLUMNS - moved) for moved in (0, 3, 6.5)], [0, 15, 30])
+    by_image = [part for _, part in nc.track_winds(scenes, AIR).groupby("image_time")]
+    assert [shift_of(part, 0.05, 900)[:, 1].mean() for part in by_image] == pytest.approx([3, 3.25, 3.5], abs=0.02)
+    assert [set(part["flags"].values) for part in by_image] == [{WindFlag.END_OF_RUN}, {0}, {WindFlag.END_OF_RUN}]
 
 
 def test_true_scan_times_set_the_speed_not_the_slots():
@@ -114,12 +123,12 @@ def test_a_period_of_a_long_archive_reads_only_what_it_needs(sky):
         read.add(block_id[0])
         return temperature_at(250) + waves(ROWS, COLUMNS - 2 * block_id[0])[None].astype("f4")
 
-    ir1 = dask.array.map_blocks(image, chunks=((1,) * 5000, (96,), (96,)), meta=np.empty((0, 0, 0), "f4"))
-    coords = {"time": START + 60 * MINUTE * np.arange(5000), "lat": sky.lat, "lon": sky.lon}
+    ir1 = dask.array.map_blocks(image, chunks=((1,) * 500, (96,), (96,)), meta=np.empty((0, 0, 0), "f4"))
+    coords = {"time": START + 60 * MINUTE * np.arange(500), "lat": sky.lat, "lon": sky.lon}
     scenes = xr.Dataset({"ir1": (sky.ir1.dims, ir1)}, coords, sky.attrs)
     found = nc.track_winds(scenes, AIR, start="2012-07-12T02:00", end="2012-07-12T02:00")
     assert shift_of(found, 0.05, 3600).mean(axis=0) == pytest.approx([0, 2], abs=0.02)
-    assert read <= {2, 26, 49, 50, 51, 52, 53}
+    assert read <= {2, 26, 49, 50, 51}
 
 
 @pytest.mark.parametrize("value", [np.nan, 230.0, -999.0])
@@ -154,7 +163,7 @@ def test_what_cannot_be_tracked_gives_no_vector(image, count):
 def test_a_third_image_that_disagrees_rejects_the_vector(sky):
     scenes = scenes_of(sky.ir1.values[[0, 1, 0]], [0, 15, 30])
     assert nc.track_winds(scenes, AIR).sizes["vector"] == 0
-    rejected = nc.track_winds(scenes, AIR, settings=EVERYTHING)
+    rejected = nc.track_winds(scenes, AIR, wind_settings=EVERYTHING)
     assert rejected.sizes["vector"] > 10
     assert flagged(rejected, WindFlag.INCONSISTENT).all()
     assert not rejected.quality.any()
@@ -166,7 +175,7 @@ def test_a_vector_unlike_all_its_neighbours_is_rejected():
         scenes.ir1[step, 64 - 5 * step : 94 - 5 * step, 60:89] = 230 + 3 * waves(ROWS, COLUMNS, seed=9)[:30, :29]
     settings = {"tracking": {"spacing": 40, "min_quality": 0}}
     scenes = scenes.isel(lat=slice(20, 129), lon=slice(20, 129))
-    found = nc.track_winds(scenes, AIR, settings=settings)
+    found = nc.track_winds(scenes, AIR, wind_settings=settings, **MIDDLE)
     assert found.v[flagged(found, WindFlag.UNLIKE_NEIGHBOURS)].values == pytest.approx([5 * 5530 / 900], abs=0.3)
     assert error(found.isel(vector=found.quality >= 0.5), 10, 0) < 0.3
 
@@ -174,19 +183,19 @@ def test_a_vector_unlike_all_its_neighbours_is_rejected():
 def test_the_search_reaches_the_top_speed_and_no_further():
     scenes = moving_sky((90, 0), (0, 15))
     assert error(nc.track_winds(scenes, AIR), 90, 0) < 0.5
-    assert nc.track_winds(scenes, AIR, settings={"tracking": {"top_speed": 80}}).sizes["vector"] == 0
+    assert nc.track_winds(scenes, AIR, wind_settings={"tracking": {"top_speed": 80}}).sizes["vector"] == 0
 
 
 def test_a_cold_coast_that_stands_still_is_no_wind():
     scenes = moving_sky((0, 0), pressure=800)
-    assert flagged(nc.track_winds(scenes, AIR), WindFlag.STATIONARY).sum() == 25
+    assert flagged(nc.track_winds(scenes, AIR, **MIDDLE), WindFlag.STATIONARY).sum() == 25
     scenes["surface_class"][:] = 2
     assert nc.track_winds(scenes, AIR).sizes["vector"] == 0
 
 
 @pytest.mark.parametrize("height", ["WHT90", "WHT80", "CHT"])
 def test_low_cloud_gets_its_own_top_and_never_a_table_height(height):
-    found = nc.track_winds(moving_sky((8, 3), pressure=650), AIR, height=height, method="published")
+    found = nc.track_winds(moving_sky((8, 3), pressure=650), AIR, height=height, method="published", **MIDDLE)
     assert error(found, 8, 3) < 0.3
     assert found.pressure.median() == pytest.approx(cold_side_of(650), abs=5)
     assert (found.height_method == HeightMethod.CLOUD_TOP).all()
@@ -196,7 +205,7 @@ def test_low_cloud_gets_its_own_top_and_never_a_table_height(height):
 
 @pytest.mark.parametrize(("height", "expected"), [("wht80", 200), ("CHT", 320), ("top", cold_side_of(320))])
 def test_each_height_can_be_the_assigned_one(height, expected):
-    found = nc.track_winds(moving_sky((8, 3), pressure=320), AIR, height=height)
+    found = nc.track_winds(moving_sky((8, 3), pressure=320), AIR, height=height, **MIDDLE)
     assert found.pressure.median() == pytest.approx(expected, abs=5)
     assert not flagged(found, WindFlag.OTHER_HEIGHT_METHOD).any()
 
@@ -222,14 +231,23 @@ def test_thin_cirrus_is_too_low_by_cht_and_right_by_the_corrected_top():
 
 def test_cloud_that_is_high_only_by_its_split_window_is_flagged_as_doubtful():
     scenes = moving_sky((8, 3), pressure=600)
-    found = nc.track_winds(scenes.assign(ir2=scenes.ir1 - 6), AIR, method="published")
+    found = nc.track_winds(scenes.assign(ir2=scenes.ir1 - 6), AIR, method="published", **MIDDLE)
     assert found.upper_cloud.sum() == flagged(found, WindFlag.DOUBTFUL_UPPER_CLOUD).sum() == 25
+
+
+def test_middle_cloud_that_is_typed_high_keeps_its_own_top_if_water_vapour_shows_no_cirrus():
+    scenes = moving_sky((8, 3), pressure=600)
+    scenes = scenes.assign(ir2=scenes.ir1 - 6, wv=xr.full_like(scenes.ir1, 250))
+    found = nc.track_winds(scenes, AIR, method="published", **MIDDLE)
+    assert flagged(found, WindFlag.DOUBTFUL_UPPER_CLOUD).sum() == 25
+    assert found.pressure.median() == pytest.approx(cold_side_of(600), abs=5)
+    assert found.pressure_wht90.isnull().all()
 
 
 def test_a_gap_in_the_users_table_falls_back_on_wht90_and_says_so():
     table = pd.DataFrame(np.nan, ["40N", "30N", "20N", "10N", "EQ", "10S", "20S", "30S", "40S"], range(12))
     table.loc["20N"] = 150
-    found = nc.track_winds(moving_sky((8, 3), north=17.2), AIR, height=table)
+    found = nc.track_winds(moving_sky((8, 3), north=17.2), AIR, height=table, **MIDDLE)
     north = found.lat.values > 15
     assert 0 < north.sum() < north.size
     assert (found.pressure == np.where(north, 150, 250)).all()
@@ -240,9 +258,9 @@ def test_a_gap_in_the_users_table_falls_back_on_wht90_and_says_so():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"settings": {"tracking": {"longest_interval": 10}}}, "within 10 minutes"),
-        ({"settings": {"tracking": {"box": 16}}}, "odd"),
-        ({"settings": {"box": 15}}, r"under \[tracking\]"),
+        ({"wind_settings": {"tracking": {"longest_interval": 10}}}, "within 10 minutes"),
+        ({"wind_settings": {"tracking": {"box": 16}}}, "odd"),
+        ({"wind_settings": {"box": 15}}, r"under \[tracking\]"),
         ({"start": "2013"}, "They run from 2012-07-10 00:00"),
         ({"workers": 0}, "workers"),
     ],
@@ -276,7 +294,7 @@ def test_real_motion_agrees_with_opencv(real_data):
     cv2 = pytest.importorskip("cv2")
     counts = xr.load_dataset(real_data / "seviri-sequence" / "frames.nc").counts.values[::3]
     scenes = scenes_of(np.where(counts > 0, 280 - counts / 10, np.nan), range(0, 61, 15), north=7, west=130)
-    found = nc.track_winds(scenes, AIR)
+    found = nc.track_winds(scenes, AIR, start=START + 15 * MINUTE, end=START + 45 * MINUTE)
     differences, grey = [], (counts / 4).astype("u1")
     for time, ours in found.groupby("image_time"):
         image = int((time - START) / MINUTE) // 15

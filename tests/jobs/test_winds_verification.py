@@ -42,7 +42,7 @@ def test_a_simulated_sheared_wind_is_tracked_within_2_m_s_and_verification_finds
         return Layer(column.sel(level=pressure).item(), cloud, 30 if ice else 10, ice, (wind.real, wind.imag))
 
     scenes = observe(grid, times, [layer(700, 146, 150.5), layer(500, 151, 155), layer(300, 155.5, 160)])
-    winds = nc.track_winds(scenes, air, height="top")
+    winds = nc.track_winds(scenes, air, height="top", start=times[1], end=times[1])
     true_level = np.select([winds.lon < 150.75, winds.lon < 155.25], [700, 500], 300)
     rms = np.sqrt((abs(winds.u + 1j * winds.v - wind_at(true_level)) ** 2).mean().item())
 

@@ -10,7 +10,10 @@ def test_each_season_has_its_map_beside_its_days():
     climatology = nc.climatology(random_clouds("2011-11-25", "2011-12-05"), by="season", min_count=2).compute()
     figure = nc.plots.climatology_maps(climatology)
     maps = [axes for axes in figure.axes if axes.images]
-    assert [axes.get_title() for axes in maps] == ["SON 2011"] * 2 + ["DJF 2011–12"] * 2
+    days = climatology.effective_radius_days.values
+    first, second = (f"Days: {each.min()}–{each.max()}" for each in days)
+    headings = ["(a) SON 2011", f"(b) {first}", "(c) DJF 2011–12", f"(d) {second}"]
+    assert [axes.get_title("left") for axes in maps] == headings
     for axes, name in zip(maps[2:], ("effective_radius", "effective_radius_days"), strict=True):
         np.testing.assert_array_equal(axes.images[0].get_array().filled(np.nan), climatology[name][1])
     assert figure.get_suptitle() == "Simulated MTSAT-2, Nov 2011 to Dec 2011, at least 2 samples"
@@ -33,7 +36,7 @@ def test_the_scatter_has_the_reference_across_and_states_its_scores():
         clouds_of(["2012-06-01"], [0], [0, 1, 2], effective_radius=radii) for radii in ([10, 12, 17], [5, 9, 7])
     )
     axes = nc.plots.density_scatter(nc.compare(ours, theirs.assign_attrs(platform="$x$")), limits=(0, 20)).axes[0]
-    assert axes.texts[0].get_text() == "R = 0.28\nBias = +6.00\nRMSE = 6.68\nN = 3"
+    assert axes.texts[0].get_text() == "R = 0.28\nBias = +6.00 µm\nRMSE = 6.68 µm\nN = 3"
     assert (np.argwhere(axes.collections[0].get_array().filled(0)) / 2).tolist() == [[10, 5], [12, 9], [17, 7]]
     assert r"\$x\$" in axes.get_xlabel()
 

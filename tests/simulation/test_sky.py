@@ -41,7 +41,7 @@ def test_the_weather_runs_on_through_180():
 
 
 def test_clouds_last_for_hours_and_not_for_days():
-    ir1 = nc.simulate(BOX, 0.5, "2012-06-01", "2012-06-06", "10min").ir1.isel(time=[0, 1, 720]).compute()
+    ir1 = nc.simulate(BOX, 0.5, "2012-06-01", "2012-06-06", cadence="10min").ir1.isel(time=[0, 1, 720]).compute()
     anomaly = ir1 - ir1.mean("lon")
     assert xr.corr(anomaly[0], anomaly[1]) > 0.9
     assert xr.corr(anomaly[0], anomaly[2]) < 0.3

@@ -80,8 +80,11 @@ def write_granule(path, lat, lon, seconds, fields):
     granule.end()
 
 
-def cf_errors(path, suite="cf:1.11"):
-    """What the IOOS compliance checker reports at high priority, which it calls errors, or fails on itself."""
+def cf_errors(path, suite="cf:1.11", strict=False):
+    """What the IOOS compliance checker reports at high priority, which it calls errors, or fails on itself.
+
+    ``strict`` adds its warnings and its advice.
+    """
     from compliance_checker.base import BaseCheck
     from compliance_checker.suite import CheckSuite
 
@@ -93,5 +96,6 @@ def cf_errors(path, suite="cf:1.11"):
         with checker.load_dataset(str(path)) as dataset:
             results, crashes = checker.run_all(dataset, [suite])[suite]
     assert len(results) > 10
-    failed = (result for result in results if result.weight == BaseCheck.HIGH and result.value[0] < result.value[1])
+    least = BaseCheck.LOW if strict else BaseCheck.HIGH
+    failed = (result for result in results if result.weight >= least and result.value[0] < result.value[1])
     return [(result.name, result.msgs) for result in failed] + list(crashes.items())

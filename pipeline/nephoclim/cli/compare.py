@@ -6,19 +6,23 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from nephoclim.cli.options import Box
+
 
 def compare(
     products: str,
+    /,
     *reference: str,
     variable: str = "effective_radius",
     distance_km: float = 5.0,
     tolerance: str = "5min",
     start: str | None = None,
     end: str | None = None,
-    bbox: tuple[float, float, float, float] | None = None,
+    time: str | None = None,
+    bbox: Box = None,
     column: str | None = None,
     average: bool = False,
-    to: list[Path] | None = None,
+    to: list[str] | None = None,
     json: bool = False,
 ) -> None:
     """Compare products with other products or with points.
@@ -31,7 +35,7 @@ def compare(
         tolerance: The longest that may lie between a point and the image.
         start: The first time.
         end: The last time. A day or a month is included whole.
-        bbox: West, south, east and north.
+        time: One day or month, in place of --start and --end.
         column: The name of the points' values, if it is neither the variable's nor "value".
         average: Make one pair of the points in a file that share a cell and an image.
         to: Write the pairs (.nc, .csv) or their density scatter (.png, .pdf, .svg). May be repeated.
@@ -40,17 +44,14 @@ def compare(
     from nephoclim.errors import InputError
     from nephoclim.files import expand
     from nephoclim.jobs.compare import compare
-    from nephoclim.jobs.export import check_target, export
+    from nephoclim.jobs.export import export
+    from nephoclim.outputs import FIGURE_SUFFIXES, check_path
 
     if not reference:
         raise InputError("There is nothing to compare with. Give a second archive, or files of points.")
     files = expand(reference)
-    tables = [path for path in to or () if path.suffix.lower() in (".nc", ".csv")]
-    figures = [path for path in to or () if path not in tables]
-    for path in tables:
-        check_target(path, [file.url for file in files])
-    if wrong := [path for path in figures if path.suffix.lower() not in (".png", ".pdf", ".svg")]:
-        raise InputError(f"{wrong[0]} is neither pairs nor a figure. End it in .nc or .csv, or .png, .pdf or .svg.")
+    for path in to or ():
+        check_path(path, (".nc", ".csv", *FIGURE_SUFFIXES), [file.url for file in files])
     pairs = compare(
         products,
         reference,
@@ -59,16 +60,18 @@ def compare(
         tolerance=tolerance,
         start=start,
         end=end,
+        time=time,
         bbox=bbox,
         column=column,
         average=average,
     )
-    for path in tables:
-        export(pairs, path)
-    for path in figures:
-        from nephoclim.plots import density_scatter, save
+    for path in to or ():
+        if Path(path).suffix.lower() in FIGURE_SUFFIXES:
+            from nephoclim.plots import density_scatter, save
 
-        save(density_scatter(pairs), path)
+            save(density_scatter(pairs), path)
+        else:
+            export(pairs, path)
     r = None if math.isnan(pairs.attrs["r"]) else pairs.attrs["r"]
     scores = pairs.attrs | {"units": pairs["value"].attrs["units"], "r": r}
     print(json_format.dumps(scores, indent=2) if json else _summary(scores))

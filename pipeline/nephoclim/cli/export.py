@@ -2,9 +2,12 @@
 
 from typing import Literal
 
+from nephoclim.cli.options import Box
+
 
 def export(
     products: str,
+    /,
     *,
     to: str,
     group: str | None = None,
@@ -12,7 +15,7 @@ def export(
     start: str | None = None,
     end: str | None = None,
     time: str | None = None,
-    bbox: tuple[float, float, float, float] | None = None,
+    bbox: Box = None,
     region: list[str] | None = None,
     by: Literal["month", "season"] | None = None,
     diurnal: bool = False,
@@ -32,7 +35,6 @@ def export(
         start: The first time.
         end: The last time. A day or a month is included whole.
         time: One image, day or month.
-        bbox: West, south, east and north.
         region: Sichuan, Shanghai, Pacific, Bay-of-Bengal, Hindustan or Myanmar. May be repeated for CSV.
         by: Write a climatology by this period, in place of a group.
         diurnal: With --by, keep the times of day apart.

@@ -1,15 +1,10 @@
 """``nephoclim plot``."""
 
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Annotated, Any
+from cyclopts import App
 
-from cyclopts import App, Parameter
-
-from nephoclim.cli.plot_climate import COMMANDS
-
-Box = Annotated[tuple[float, float, float, float] | None, Parameter(allow_leading_hyphen=True)]
-Limits = Annotated[tuple[float, float] | None, Parameter(allow_leading_hyphen=True)]
+from nephoclim.cli import plot_climate
+from nephoclim.cli.options import Box, Dpi, FigurePath, Limits
+from nephoclim.outputs import check_figure_path
 
 plot = App(name="plot", help="Draw maps, overviews and the figures of a climatology.")
 
@@ -20,13 +15,13 @@ def draw_map(
     /,
     *,
     variable: str,
-    to: Path,
+    to: FigurePath,
     time: str | None = None,
     bbox: Box = None,
     limits: Limits = None,
     colours: str | None = None,
     title: str | None = None,
-    dpi: int = 200,
+    dpi: Dpi = 200,
 ) -> None:
     """Draw one channel or product at one time.
 
@@ -36,33 +31,25 @@ def draw_map(
         A scene archive, a products archive, or NetCDF in the scene layout.
     variable
         Such as ir1, cloud_type, cells/total_amount, clear_sky/monthly/ir1, or one bit, as cloud_tests:A.
-    to
-        The figure: .png, .pdf or .svg.
     time
         The nearest image is drawn. Needed if there are several.
-    bbox
-        Draw only this part: west south east north.
-    limits
-        The values at the two ends of the colour bar.
     colours
         The name of a matplotlib colour map.
     title
         In place of the platform and the time.
-    dpi
-        Dots per inch.
     """
     from nephoclim.jobs.pictures import open_any
     from nephoclim.plots.scene import field_map
-    from nephoclim.plots.style import check_figure_path, save
+    from nephoclim.plots.style import save
 
     check_figure_path(to)
     figure = field_map(open_any(store), variable, time=time, bbox=bbox, limits=limits, colours=colours, title=title)
-    print(f"Wrote {save(figure, to, dpi)}")
+    print(f"Wrote {save(figure, to, dpi=dpi)}")
 
 
 @plot.command(name="overview", sort_key=1)
 def draw_overview(
-    products: str, /, *, scenes: str, to: Path, time: str | None = None, bbox: Box = None, dpi: int = 200
+    products: str, /, *, scenes: str, to: FigurePath, time: str | None = None, bbox: Box = None, dpi: Dpi = 200
 ) -> None:
     """Draw one page of a scene: imagery, cloud type, top height and droplet radius.
 
@@ -72,25 +59,19 @@ def draw_overview(
         A products archive.
     scenes
         The scene archive that it was made from.
-    to
-        The figure: .png, .pdf or .svg.
     time
         The nearest image is drawn. Needed if there are several.
-    bbox
-        Draw only this part: west south east north.
-    dpi
-        Dots per inch.
     """
     from nephoclim.jobs.opening import open_scenes
     from nephoclim.jobs.products import open_products
     from nephoclim.plots.scene import overview
-    from nephoclim.plots.style import check_figure_path, save
+    from nephoclim.plots.style import save
 
     check_figure_path(to)
     figure = overview(open_scenes(scenes), open_products(products), time=time, bbox=bbox)
-    print(f"Wrote {save(figure, to, dpi)}")
+    print(f"Wrote {save(figure, to, dpi=dpi)}")
 
 
-_FURTHER: Mapping[str, Any] = COMMANDS
-for order, (name, command) in enumerate(_FURTHER.items(), start=2):
-    plot.command(command, name=name, sort_key=order)
+plot.command(plot_climate.climatology, name="climatology", sort_key=2)
+plot.command(plot_climate.daily_cycle, name="daily-cycle", sort_key=3)
+plot.command(plot_climate.scatter, name="scatter", sort_key=4)

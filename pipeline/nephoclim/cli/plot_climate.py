@@ -3,11 +3,15 @@
 from pathlib import Path
 from typing import Literal
 
+from nephoclim.cli.options import Box, Dpi, FigurePath, Limits
+from nephoclim.outputs import check_figure_path
+
 
 def climatology(
     products: str,
+    /,
     *,
-    to: Path,
+    to: FigurePath,
     variable: str = "effective_radius",
     by: Literal["month", "season"] = "month",
     pool_years: bool = False,
@@ -15,14 +19,14 @@ def climatology(
     start: str | None = None,
     end: str | None = None,
     time_of_day: list[str] | None = None,
-    bbox: tuple[float, float, float, float] | None = None,
-    limits: tuple[float, float] | None = None,
+    bbox: Box = None,
+    limits: Limits = None,
+    dpi: Dpi = 200,
 ) -> None:
     """Draw monthly or seasonal maps beside their counts.
 
     Args:
         products: The products archive.
-        to: The figure: PNG, PDF or SVG.
         variable: A variable of the climatology.
         by: The period of each map. December belongs to the following winter.
         pool_years: Merge the years.
@@ -30,22 +34,21 @@ def climatology(
         start: The first month, such as 2012-06.
         end: The last month.
         time_of_day: Only this time (UTC), such as 06:00. May be repeated.
-        bbox: West, south, east and north.
-        limits: The ends of the colour scale.
     """
     from nephoclim.jobs.climatology import climatology
     from nephoclim.plots.climatology import climatology_maps
-    from nephoclim.plots.style import check_figure_path, save
+    from nephoclim.plots.style import save
 
     check_figure_path(to)
     merged = climatology(products, by, False, pool_years, min_count, start=start, end=end, time_of_day=time_of_day)
-    print(f"Wrote {save(climatology_maps(merged, variable, bbox=bbox, limits=limits), to)}")
+    print(f"Wrote {save(climatology_maps(merged, variable, bbox=bbox, limits=limits), to, dpi=dpi)}")
 
 
 def daily_cycle(
     products: str,
+    /,
     *,
-    to: Path,
+    to: FigurePath,
     variable: str = "effective_radius",
     region: list[str] | None = None,
     bbox: tuple[float, float, float, float] | None = None,
@@ -54,12 +57,12 @@ def daily_cycle(
     min_count: int = 1,
     start: str | None = None,
     end: str | None = None,
+    dpi: Dpi = 200,
 ) -> None:
     """Draw box plots by time of day of a region's monthly means.
 
     Args:
         products: The products archive.
-        to: The figure: PNG, PDF or SVG.
         variable: A variable of the climatology.
         region: Sichuan, Shanghai, Pacific, Bay-of-Bengal, Hindustan or Myanmar. May be repeated. The default is
             those that the grid reaches, or else the whole grid.
@@ -72,27 +75,22 @@ def daily_cycle(
     """
     from nephoclim.jobs.climatology import climatology
     from nephoclim.plots.climatology import daily_cycle
-    from nephoclim.plots.style import check_figure_path, save
+    from nephoclim.plots.style import save
 
     check_figure_path(to)
     merged = climatology(products, by, True, pool_years, min_count, start=start, end=end)
-    print(f"Wrote {save(daily_cycle(merged, variable, region=region, bbox=bbox), to)}")
+    print(f"Wrote {save(daily_cycle(merged, variable, region=region, bbox=bbox), to, dpi=dpi)}")
 
 
-def scatter(pairs: Path, *, to: Path, limits: tuple[float, float] | None = None) -> None:
+def scatter(pairs: Path, /, *, to: FigurePath, limits: Limits = None, dpi: Dpi = 200) -> None:
     """Draw compared pairs as a density scatter, with R, bias and RMSE.
 
     Args:
         pairs: The NetCDF file that "nephoclim compare --to" wrote.
-        to: The figure: PNG, PDF or SVG.
-        limits: The ends of both axes.
     """
     from nephoclim.plots.scatter import density_scatter
-    from nephoclim.plots.style import check_figure_path, save
+    from nephoclim.plots.style import save
     from nephoclim.readers.points import read_pairs
 
     check_figure_path(to)
-    print(f"Wrote {save(density_scatter(read_pairs(pairs), limits=limits), to)}")
-
-
-COMMANDS = {"climatology": climatology, "daily-cycle": daily_cycle, "scatter": scatter}
+    print(f"Wrote {save(density_scatter(read_pairs(pairs), limits=limits), to, dpi=dpi)}")

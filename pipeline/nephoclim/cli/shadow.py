@@ -1,10 +1,10 @@
 """``nephoclim shadow``."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
+from nephoclim.cli.points import EVERY_IMAGE, ImageOptions, check_outputs
 from nephoclim.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,19 +19,13 @@ def shadow(
     scenes: str,
     /,
     *,
-    time: str | None = None,
     edge: Point = None,
     shadow: Point = None,
     base_height: float | None = None,
     to: str | None = None,
-    plot: Path | None = None,
-    start: str | None = None,
-    end: str | None = None,
-    nwp: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
-    nwp_tolerance: str = "12h",
-    settings: str | None = None,
-    method: str = "improved",
-    analysis_settings: str | None = None,
+    plot: str | None = None,
+    options: ImageOptions = EVERY_IMAGE,
+    shadow_settings: str | None = None,
 ) -> None:
     """Measure cloud heights from their shadows: between two points, or wherever the search finds one.
 
@@ -39,8 +33,6 @@ def shadow(
     ----------
     scenes
         A scene archive, or a NetCDF or Zarr in the scene layout, with vis on a fine grid such as 0.01°.
-    time
-        The image. Needed with --edge if there are several.
     edge
         The latitude and longitude of a cloud's edge, as seen in the image. Without it, shadows are searched for.
     shadow
@@ -51,35 +43,21 @@ def shadow(
         Also write the heights: .nc (CF points) or .csv.
     plot
         Also draw the image that has most of them: .png, .pdf or .svg.
-    start
-        The first image to search.
-    end
-        The last; a date includes all of that day.
-    nwp
-        NWP files, folders or globs, for the infrared heights.
-    nwp_tolerance
-        How far an NWP time may be from an image's.
-    settings
+    shadow_settings
         A TOML file with the tables [geometry] and [search].
-    method
-        The cloud analysis: improved or published.
-    analysis_settings
-        The TOML file that `nephoclim run` takes as --settings.
     """
     if (edge is None) != (shadow is None) or (edge is None and base_height is not None):
         raise InputError("Give both --edge and --shadow to measure one shadow; --base-height goes with them.")
 
-    from nephoclim.cli.points import check_outputs, open_images, period_of
     from nephoclim.jobs.point_files import write_points
     from nephoclim.jobs.shadow import measured, searched
 
-    check_outputs(to, plot, [scenes, *(nwp or ())])
-    images = open_images(scenes, nwp, method, analysis_settings, nwp_tolerance)
-    period = period_of(images, start, end, time)
+    check_outputs(to, plot, [scenes, *(options.nwp or ())])
+    images, period = options.open(scenes)
     if edge is None or shadow is None:
-        found = searched(images, period, settings, progress=len(period) > 1)
+        found = searched(images, period, shadow_settings, progress=len(period) > 1)
     else:
-        found = measured(images, period, edge, shadow, base_height, settings)
+        found = measured(images, period, edge, shadow, base_height, shadow_settings)
     print(_summary(found))
     if to is not None:
         write_points([found], to)

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, Parameter
+
+from nephoclim.cli.points import EVERY_IMAGE, ImageOptions, check_outputs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,16 +20,10 @@ def track(
     /,
     *,
     to: str,
-    plot: Path | None = None,
+    plot: str | None = None,
     height: str = "WHT90",
-    nwp: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
-    nwp_tolerance: str = "12h",
-    start: str | None = None,
-    end: str | None = None,
-    time: str | None = None,
-    settings: str | None = None,
-    method: str = "improved",
-    analysis_settings: str | None = None,
+    options: ImageOptions = EVERY_IMAGE,
+    wind_settings: str | None = None,
     workers: int | None = None,
 ) -> None:
     """Track cloud through consecutive ir1 images.
@@ -44,33 +39,17 @@ def track(
     height
         For upper cloud: WHT90, WHT80, CHT, top (the analysed cloud top), or the CSV of `winds verify --table`.
         Lower cloud always takes its top.
-    nwp
-        NWP files, folders or globs. Without them a reference atmosphere is used.
-    nwp_tolerance
-        How far an NWP time may be from an image's.
-    start
-        The first image to give vectors for.
-    end
-        The last; a date includes all of that day.
-    time
-        One image, in place of --start and --end.
-    settings
+    wind_settings
         A TOML file with the tables [tracking] and [height].
-    method
-        The cloud analysis: improved or published.
-    analysis_settings
-        The TOML file that `nephoclim run` takes as --settings.
     workers
         Threads, each tracking one image. By default one a core, up to 4.
     """
-    from nephoclim.cli.points import check_outputs, open_images, period_of
     from nephoclim.jobs.point_files import write_points
     from nephoclim.jobs.winds import tracked_images, wind_tracker
 
-    check_outputs(to, plot, [scenes, height, *(nwp or ())])
-    images = open_images(scenes, nwp, method, analysis_settings, nwp_tolerance)
-    tracker, tally = wind_tracker(images, height, settings), _Tally()
-    period = period_of(images, start, end, time)
+    check_outputs(to, plot, [scenes, height, *(options.nwp or ())])
+    images, period = options.open(scenes)
+    tracker, tally = wind_tracker(images, height, wind_settings), _Tally()
     write_points(tally.counting(tracked_images(tracker, period, workers, progress=True)), to)
     print(f"Wrote {tally} to {to}")
     if plot is not None and tally.fullest is not None:
@@ -115,7 +94,7 @@ def verify(
     to: str | None = None,
     pairs: str | None = None,
     table: str | None = None,
-    settings: str | None = None,
+    wind_settings: str | None = None,
 ) -> None:
     """Score vectors against radiosondes, and derive a new height table.
 
@@ -133,18 +112,19 @@ def verify(
         Write every pair with its best-fit level, as CSV.
     table
         Write a height table derived from the pairs, as CSV, for `nephoclim winds --height`.
-    settings
+    wind_settings
         A TOML file with the table [verification].
     """
     from nephoclim.errors import InputError
-    from nephoclim.jobs.point_files import check_path, write_frame
+    from nephoclim.jobs.point_files import write_frame
     from nephoclim.jobs.winds_verification import as_groups, verify_winds
+    from nephoclim.outputs import check_path
 
     taken, groups = [vectors, *soundings], as_groups(by or ())
     for path in filter(None, (to, pairs, table)):
         check_path(path, (".csv",), taken)
         taken.append(path)
-    found = verify_winds(vectors, soundings, settings=settings)
+    found = verify_winds(vectors, soundings, wind_settings=wind_settings)
     scores, heights = found.scores(groups), found.height_table()
     if table and heights.isna().all(axis=None):
         raise InputError(

@@ -85,6 +85,7 @@ class Images(Analysis):
             "history": f"Made by nephoclim {__version__}",
             "method": self.method,
         }
+        # The IOOS checker's suites from CF-1.9 on crash on any featureType "point", so 1.8 is the last it can verify.
         return xr.Dataset(data, coords, {"Conventions": "CF-1.8", "featureType": "point"} | made | self.attrs | attrs)
 
 

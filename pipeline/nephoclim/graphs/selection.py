@@ -42,6 +42,17 @@ def variable_names(dataset: xr.Dataset, wanted: str | Iterable[str]) -> list[str
     return list(dict.fromkeys(held[name.casefold()] for name in names))
 
 
+def period_or_time(
+    start: TimeLike | None, end: TimeLike | None, time: TimeLike | None
+) -> tuple[TimeLike | None, TimeLike | None]:
+    """The start and the end, for both of which ``time`` is short."""
+    if time is None:
+        return start, end
+    if start is not None or end is not None:
+        raise InputError("A time does not go with a start or an end. Give one or the other.")
+    return time, time
+
+
 def select_period(dataset: xr.Dataset, start: TimeLike | None, end: TimeLike | None) -> xr.Dataset:
     """The times from ``start`` to ``end``, or the months that they touch."""
     first, last = parse_period(start, end)

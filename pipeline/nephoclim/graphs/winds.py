@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import chain
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +38,31 @@ class _Loaded(NamedTuple):
     ir1: Field
 
 
+class _Sequence:
+    """The images that have values, read as they are needed. An absent slot of an archive reads as one with none."""
+
+    def __init__(self, images: Images, longest: np.timedelta64) -> None:
+        self._images, self._longest = images, longest
+        self._recent: dict[int, _Loaded] = {}
+        self._absent: set[int] = set()
+
+    def load(self, image: int) -> _Loaded | None:
+        if image not in self._recent and image not in self._absent:
+            ir1 = self._images.read("ir1", image)
+            if np.isfinite(ir1).any():
+                self._recent = dict(list(self._recent.items())[-2:]) | {image: _Loaded(image, ir1)}
+            else:
+                self._absent.add(image)
+        return self._recent.get(image)
+
+    def next_to(self, own: _Loaded, direction: int) -> _Loaded | None:
+        """The nearest image on the side of that sign, if it is within the longest interval."""
+        times = self._images.times
+        beyond = range(own.image + 1, len(times)) if direction > 0 else range(own.image - 1, -1, -1)
+        near = takewhile(lambda image: abs(times[image] - times[own.image]) <= self._longest, beyond)
+        return next(filter(None, map(self.load, near)), None)
+
+
 @dataclass(frozen=True)
 class Tracker:
     images: Images
@@ -57,27 +82,26 @@ class Tracker:
             yield from ((image, future.result()) for image, future in running)
         if not tracked:
             raise InputError(
-                f"No image has others within {self.settings.tracking.longest_interval:g} minutes before and after it, "
-                "or is the first of a pair.\n"
+                f"No image to track has another within {self.settings.tracking.longest_interval:g} minutes. "
+                "Vectors go only to the first of a pair.\n"
                 "Give consecutive images, widen the period, or raise the setting tracking.longest_interval."
             )
 
     def _groups(self, period: range) -> Iterator[tuple[_Loaded, list[_Loaded]]]:
-        """Of consecutive images, each inner one with its two neighbours; of just two, the first with the second."""
-        times, longest = self.images.times, round(60 * self.settings.tracking.longest_interval) * SECOND
-        first = int(np.searchsorted(times, times[period[0]] - longest))
-        last = int(np.searchsorted(times, times[period[-1]] + 2 * longest, "right"))
-        loaded = (_Loaded(image, self.images.read("ir1", image)) for image in range(first, last))
-        run: list[_Loaded] = []
-        # An absent slot of an archive reads as an image with no values.
-        for new in chain((one for one in loaded if np.isfinite(one.ir1).any()), [None]):
-            if run and (new is None or times[new.image] - times[run[-1].image] > longest):
-                if len(run) == 2 and run[0].image in period:
-                    yield run[0], run[1:]
-                run = []
-            run = [*run[-2:], new] if new else []
-            if len(run) == 3 and run[1].image in period:
-                yield run[1], run[::2]
+        """Each image with its two neighbours, or at the end of a run with the nearest two on its one side.
+
+        Just two images hold one displacement, which goes to the first.
+        """
+        sequence = _Sequence(self.images, round(60 * self.settings.tracking.longest_interval) * SECOND)
+        for own in filter(None, map(sequence.load, period)):
+            before, after = (sequence.next_to(own, step) for step in (-1, 1))
+            if before and after:
+                yield own, [before, after]
+            elif near := before or after:
+                if far := sequence.next_to(near, near.image - own.image):
+                    yield own, [near, far]
+                elif after:
+                    yield own, [after]
 
     def _of_image(self, own: _Loaded, others: list[_Loaded]) -> xr.Dataset:
         images, tracking = self.images, self.settings.tracking
@@ -94,9 +118,14 @@ class Tracker:
         found = np.isfinite(vectors.wind)
         centres, tracers, vectors = centres[found], take(tracers, found), take(vectors, found)
 
+        doubtful = tracers.is_upper & (tracers.pressure > self.settings.height.cht_level)
+        # Water vapour would have raised the top of thin cirrus, so with it a low top belongs to middle cloud.
+        tracers = tracers._replace(is_upper=tracers.is_upper & ~(doubtful & self._has_wv(own.image, centres)))
+
         columns = self._motion(own.image, frame, centres, vectors)
         columns |= self._heights(own.ir1, air, centres, tracers, columns)
         columns["flags"] = vectors.flags | self._cautions(own.image, centres, tracers, columns)
+        columns["flags"] |= WindFlag.DOUBTFUL_UPPER_CLOUD * doubtful
         columns["quality"] = np.where(columns["flags"] & WindFlag.MAY_BE_GROUND, 0, vectors.quality)
         kept = columns["quality"] >= tracking.min_quality
         return images.points(
@@ -107,6 +136,11 @@ class Tracker:
             references="Doi, Uchida and Naito (1990): Revised height assignment for high-level cloud motion winds",
             settings=self.settings.model_dump_json(exclude={"verification"}),
         )
+
+    def _has_wv(self, image: int, centres: Indices) -> NDArray[np.bool_]:
+        if "wv" not in self.images.scenes:
+            return np.zeros(len(centres), bool)
+        return np.isfinite(self.images.read("wv", image)[centres[:, 0], centres[:, 1]])
 
     def _motion(self, image: int, frame: Frame, centres: Indices, vectors: Vectors) -> Columns:
         return {
@@ -158,6 +192,5 @@ class Tracker:
             | WindFlag.REFERENCE_ATMOSPHERE * (not self.images.nwp[image])
             | WindFlag.BEYOND_TABLE * (by_belt & (abs(columns["lat"]) > wind_height.TABLE_EDGE))
             | WindFlag.OTHER_HEIGHT_METHOD * (method != self.heights.method)
-            | WindFlag.DOUBTFUL_UPPER_CLOUD * (tracers.is_upper & (tracers.pressure > self.settings.height.cht_level))
             | WindFlag.MAY_BE_GROUND * (still & has_land & ~tracers.is_upper)
         )

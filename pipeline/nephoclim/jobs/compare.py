@@ -14,7 +14,7 @@ from nephoclim.files import Location, StorageOptions, expand
 from nephoclim.graphs.collocation import Gridded
 from nephoclim.graphs.comparison import compare_points
 from nephoclim.graphs.regions import Box, crop, within
-from nephoclim.graphs.selection import provenance, variable_names
+from nephoclim.graphs.selection import period_or_time, provenance, variable_names
 from nephoclim.jobs.groups import Products, timed_clouds
 from nephoclim.readers.points import points_of, read_points
 from nephoclim.times import DurationLike, TimeLike, parse_duration, parse_period
@@ -32,6 +32,7 @@ def compare(
     tolerance: DurationLike = "5min",
     start: TimeLike | None = None,
     end: TimeLike | None = None,
+    time: TimeLike | None = None,
     bbox: Box | None = None,
     column: str | None = None,
     average: bool = False,
@@ -47,6 +48,7 @@ def compare(
         distance_km: The farthest that a point may be from the cell's centre.
         tolerance: The longest that may lie between a point and the image.
         start, end, bbox: Use only the reference's values in this period and box.
+        time: Short for the same start and end: a moment, a day or a month.
         column: The name of the points' values, if it is neither the variable's nor "value".
         average: Make one pair of the points in a file that share a cell and an image.
         storage_options: For fsspec, if anything is remote.
@@ -60,7 +62,7 @@ def compare(
         raise InputError(f"{variable!r} cannot be compared. {suggestion(variable, COMPARABLE)}")
     if not 0 <= distance_km < math.inf:
         raise InputError(f"{distance_km} km is not a distance. Give a number from 0 up.")
-    longest, period = parse_duration(tolerance), parse_period(start, end)
+    longest, period = parse_duration(tolerance), parse_period(*period_or_time(start, end, time))
     clouds = timed_clouds(products, storage_options)
     ours = Gridded(clouds, *variable_names(clouds, variable))
     theirs = _Reference(variable, column, period, ours.span(longest), bbox, storage_options)

@@ -9,9 +9,9 @@ import xarray as xr
 from nephoclim.errors import InputError
 from nephoclim.files import Location, StorageOptions
 from nephoclim.graphs.regions import Box, Regions, crop, named_boxes
-from nephoclim.graphs.selection import select_period, variable_names, with_dimensions
+from nephoclim.graphs.selection import period_or_time, select_period, variable_names, with_dimensions
 from nephoclim.jobs.groups import Products, products_group
-from nephoclim.jobs.point_files import check_path, replacing
+from nephoclim.outputs import check_path, replacing
 from nephoclim.times import TimeLike
 
 FORMATS = {".nc": "netcdf", ".tif": "geotiff", ".tiff": "geotiff", ".csv": "csv"}
@@ -42,16 +42,17 @@ def export(
         region: Names of the built-in regions, or a mapping from names to boxes. Only CSV takes more than one box.
         storage_options: For fsspec, if the archive is remote.
     """
-    target = check_target(to, [products] if isinstance(products, str | os.PathLike) else _sources(products))
+    target = check_path(
+        to, tuple(FORMATS), [products] if isinstance(products, str | os.PathLike) else _sources(products)
+    )
     kind, boxes = FORMATS[target.suffix.lower()], named_boxes(region, bbox)
-    if time is not None and (start, end) != (None, None):
-        raise InputError("A time was given as well as a start or an end. Give one or the other.")
+    start, end = period_or_time(start, end, time)
     if len(boxes) > 1 and kind != "csv":
         raise InputError(f"{to} can hold one box, not {len(boxes)}. Export each by itself, or write CSV.")
     dataset = products_group(products, group, storage_options)
     is_map = kind == "geotiff" or bool(boxes) or "lon" in dataset.dims or ("lat" in dataset.dims and kind == "csv")
     dataset = _variables(with_dimensions(dataset, ("lat", "lon") if is_map else ()), variable, kind)
-    dataset = select_period(dataset, *((start, end) if time is None else (time, time)))
+    dataset = select_period(dataset, start, end)
     with replacing(target) as partial:
         _write(kind, dataset, boxes, partial)
     return target
@@ -84,11 +85,3 @@ def _sources(products: xr.Dataset | xr.DataTree) -> list[str]:
     """The files that xarray opened the data from."""
     parts = (products, *getattr(products, "variables", {}).values())
     return [source for part in parts if (source := getattr(part, "encoding", {}).get("source"))]
-
-
-def check_target(to: Location, inputs: Iterable[Location]) -> Path:
-    """The path, if an export may be written there. Call it before any slow work."""
-    target = check_path(to, tuple(FORMATS), inputs)
-    if any((folder / "zarr.json").exists() for folder in target.resolve().parents):
-        raise InputError(f"{to} is inside an archive. Give a path outside it.")
-    return target

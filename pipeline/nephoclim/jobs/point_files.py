@@ -1,8 +1,6 @@
 """Points (winds, shadows) in files: CF NetCDF or CSV, written as they come."""
 
-import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,43 +9,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nephoclim.errors import InputError
 from nephoclim.files import Location
+from nephoclim.outputs import check_path, replacing
+from nephoclim.readers.source import HDF5_LOCK
 from nephoclim.text import as_cell
 
+POINT_SUFFIXES = (".nc", ".csv")
 #: Attributes that a CSV file keeps as columns, having nowhere else for them.
 CSV_ATTRS = ("platform", "simulated")
 
 
-def check_path(path: Location, suffixes: tuple[str, ...] = (".nc", ".csv"), inputs: Iterable[Location] = ()) -> Path:
-    """The path, if a result can be saved under that name. Call it before any slow work."""
-    target = Path(path).expanduser()
-    if target.suffix.lower() not in suffixes or target.is_dir() or "://" in os.fspath(path):
-        raise InputError(f"{path} cannot hold the result. Give a local file that ends in {' or '.join(suffixes)}.")
-    if any(target.resolve() == Path(source).expanduser().resolve() for source in inputs):
-        raise InputError(f"{path} is an input, and would be overwritten. Give the result another name.")
-    return target
-
-
-@contextmanager
-def replacing(target: Path) -> Iterator[Path]:
-    """A path to write to, which takes the target's place only if the block succeeds."""
-    target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
-    try:
-        yield partial
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
 def write_points(parts: Iterable[xr.Dataset], path: Location) -> None:
     """One or more datasets with the same variables, end to end. Only one is in memory at a time."""
-    target = check_path(path)
+    target = check_path(path, POINT_SUFFIXES)
     write = _write_csv if target.suffix.lower() == ".csv" else _write_netcdf
     with replacing(target) as partial:
         for index, part in enumerate(parts):
-            write(part, partial, index == 0)
+            # Other threads are reading the next images meanwhile, and the NetCDF library is not safe for that.
+            with HDF5_LOCK:
+                write(part, partial, index == 0)
 
 
 def _write_netcdf(part: xr.Dataset, path: Path, first: bool) -> None:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from nephoclim.errors import InputError
 from nephoclim.graphs.images import Images
+from nephoclim.graphs.selection import period_or_time
 from nephoclim.graphs.shadows import Shadows
 from nephoclim.jobs.progress import show_progress
 from nephoclim.methods.shadow import flat_height
@@ -86,9 +87,9 @@ def measure_shadow(
     *,
     time: TimeLike | None = None,
     base_height: float | None = None,
-    settings: ShadowSettingsLike = None,
+    shadow_settings: ShadowSettingsLike = None,
     method: str = "improved",
-    analysis_settings: SettingsLike = None,
+    settings: SettingsLike = None,
     nwp_tolerance: DurationLike = "12h",
 ) -> xr.Dataset:
     """The height of a cloud's ``edge`` from its ``shadow``, each a (latitude, longitude) as seen in the image.
@@ -97,8 +98,8 @@ def measure_shadow(
     cloud that the analysis finds there, unless ``base_height`` (m above sea level) says otherwise. If the geometry
     cannot give a height, an ``InputError`` says why.
     """
-    images = Images(scenes, atmosphere, method, analysis_settings, nwp_tolerance)
-    return measured(images, images.between(time, time), edge, shadow, base_height, settings)
+    images = Images(scenes, atmosphere, method, settings, nwp_tolerance)
+    return measured(images, images.between(time, time), edge, shadow, base_height, shadow_settings)
 
 
 def find_shadows(
@@ -107,16 +108,18 @@ def find_shadows(
     *,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
-    settings: ShadowSettingsLike = None,
+    time: TimeLike | None = None,
+    shadow_settings: ShadowSettingsLike = None,
     method: str = "improved",
-    analysis_settings: SettingsLike = None,
+    settings: SettingsLike = None,
     nwp_tolerance: DurationLike = "12h",
+    progress: bool = False,
 ) -> xr.Dataset:
     """Cloud heights from the shadows found in ``vis``, image by image: CF points on the dimension ``shadow``.
 
     Each has a ``height`` (m above sea level), its ``uncertainty``, and the ``infrared_height`` of the same edge.
-    ``settings`` is a nested dict or a TOML file with the tables ``geometry`` and ``search``. ``method``,
-    ``analysis_settings`` and ``nwp_tolerance`` are those of ``analyse``.
+    ``shadow_settings`` is a nested dict or a TOML file with the tables ``geometry`` and ``search``. ``method``,
+    ``settings`` and ``nwp_tolerance`` are those of ``analyse``.
     """
-    images = Images(scenes, atmosphere, method, analysis_settings, nwp_tolerance)
-    return searched(images, images.between(start, end), settings, progress=False)
+    images = Images(scenes, atmosphere, method, settings, nwp_tolerance)
+    return searched(images, images.between(*period_or_time(start, end, time)), shadow_settings, progress=progress)

@@ -1,6 +1,5 @@
 """Rebuilding the scattering tables: a file a wavelength, so that a rerun goes on where the last one stopped."""
 
-import os
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nephoclim.errors import InputError, require
+from nephoclim.outputs import replacing
 from nephoclim.physics.table_builder import STREAMS, build_table
 from nephoclim.physics.tables import (
     INFRARED_WAVELENGTHS,
@@ -36,14 +36,9 @@ def _is_built(path: Path, streams: int) -> bool:
 
 def _build(path: Path, wavelength: float, streams: int) -> None:
     table = build_table(wavelength, streams)
-    partial = path.with_suffix(f".{os.getpid()}.partial")
     solvers = ", ".join(f"{name} {version(name)}" for name in _SOLVERS)
-    try:
-        with partial.open("wb") as file:
-            write_table(file, table, wavelength=wavelength, streams=streams, solvers=solvers)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as partial, partial.open("wb") as file:
+        write_table(file, table, wavelength=wavelength, streams=streams, solvers=solvers)
 
 
 def _check(wavelengths: Sequence[float], streams: int) -> None:

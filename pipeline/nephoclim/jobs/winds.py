@@ -13,6 +13,7 @@ import xarray as xr
 from nephoclim.errors import InputError
 from nephoclim.files import Location
 from nephoclim.graphs.images import Images
+from nephoclim.graphs.selection import period_or_time
 from nephoclim.graphs.winds import Heights, Tracker
 from nephoclim.jobs.progress import show_progress
 from nephoclim.layout.coordinates import as_times
@@ -133,9 +134,10 @@ def track_winds(
     height: HeightLike = "WHT90",
     start: TimeLike | None = None,
     end: TimeLike | None = None,
-    settings: WindSettingsLike = None,
+    time: TimeLike | None = None,
+    wind_settings: WindSettingsLike = None,
     method: str = "improved",
-    analysis_settings: SettingsLike = None,
+    settings: SettingsLike = None,
     nwp_tolerance: DurationLike = "12h",
     workers: int | None = None,
     progress: bool = False,
@@ -146,8 +148,11 @@ def track_winds(
     Upper cloud takes its pressure from ``height``: ``"WHT90"``, ``"WHT80"``, ``"CHT"``, ``"top"`` (the analysed cloud
     top), or a table from ``verify_winds``. Lower cloud always takes its top. ``height_method`` tells which was used.
 
-    Images are read a few at a time, by ``workers`` threads. ``settings`` is a nested dict or a TOML file with the
-    tables ``tracking`` and ``height``. ``method``, ``analysis_settings`` and ``nwp_tolerance`` go to ``analyse``.
+    Images are read a few at a time, by ``workers`` threads. ``wind_settings`` is a nested dict or a TOML file with
+    the tables ``tracking`` and ``height``. ``method``, ``settings`` and ``nwp_tolerance`` go to ``analyse``.
     """
-    tracker = wind_tracker(Images(scenes, atmosphere, method, analysis_settings, nwp_tolerance), height, settings)
-    return xr.concat(list(tracked_images(tracker, tracker.images.between(start, end), workers, progress)), "vector")
+    tracker = wind_tracker(Images(scenes, atmosphere, method, settings, nwp_tolerance), height, wind_settings)
+    return xr.concat(
+        list(tracked_images(tracker, tracker.images.between(*period_or_time(start, end, time)), workers, progress)),
+        "vector",
+    )

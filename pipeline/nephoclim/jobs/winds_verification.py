@@ -108,7 +108,7 @@ def verify_winds(
     winds: WindsLike,
     soundings: Location | Iterable[Location],
     *,
-    settings: WindSettingsLike = None,
+    wind_settings: WindSettingsLike = None,
     storage_options: StorageOptions = None,
 ) -> WindVerification:
     """Pair wind vectors with radiosondes, as Doi et al. did.
@@ -116,7 +116,7 @@ def verify_winds(
     ``winds`` is what ``track_winds`` gives, its NetCDF or CSV file, or any table with time, lat, lon, u and v.
     ``soundings`` are files, folders, patterns or URLs of Wyoming text or CSV, or of IGRA 2.
     """
-    limits = WindSettings.load(settings).verification
+    limits = WindSettings.load(wind_settings).verification
     vectors = read_winds(winds).sort_values("time", kind="stable")
     if vectors.empty:
         raise InputError("There is no vector to verify. Give winds with a time, a position, u and v.")

@@ -44,18 +44,22 @@ class Vectors(NamedTuple):
 
 
 def track(frame: Frame, others: Sequence[Frame], centres: Indices, grid: Grid, settings: TrackingSettings) -> Vectors:
-    """The winds of targets in ``frame``, from the images before and after it, or from one of them."""
+    """The winds of targets in ``frame``, from the images before and after it, two on one side of it, or just one."""
     first, ends = _leg(frame, others[0], centres, grid, settings)
     found = np.isfinite(first.wind)
-    if len(others) == 2:
+    arrived = np.rint(ends[found]).astype(np.intp)
+    sides = {bool(other.row_times[0] > frame.row_times[0]) for other in others}
+    if len(sides) == 2:
         part, _ = _leg(frame, others[1], centres[found], grid, settings)
     else:
-        # With no third image the match is tracked back instead: a false one seldom returns.
-        part, _ = _leg(others[0], frame, np.rint(ends[found]).astype(np.intp), grid, settings)
+        # The match is followed on into the third image. With none it is tracked back: a false one seldom returns.
+        part, _ = _leg(others[0], others[1] if len(others) == 2 else frame, arrived, grid, settings)
     second = Motion._make(np.full_like(values, np.nan) for values in first)
     for whole, values in zip(second, part, strict=True):
         whole[found] = values
-    return _checked(first, second, len(others) == 1, centres, settings)
+    if len(others) == 1:
+        return _checked(first, second, WindFlag.TWO_IMAGES, centres, settings)
+    return _checked(first, second, WindFlag.END_OF_RUN * (len(sides) == 1), centres, settings)
 
 
 def _pixel_metres(grid: Grid, rows: NDArray[np.number]) -> Floats:
@@ -87,8 +91,11 @@ def _score(difference: Floats, tolerance: Floats) -> Floats:
     return 0.5 ** ((difference / tolerance) ** 2)
 
 
-def _checked(first: Motion, second: Motion, alone: bool, centres: Indices, settings: TrackingSettings) -> Vectors:
+def _checked(first: Motion, second: Motion, kind: int, centres: Indices, settings: TrackingSettings) -> Vectors:
     wind = (first.wind + second.wind) / 2
+    if kind == WindFlag.END_OF_RUN:
+        # The second leg does not touch the target's image, so it only checks the first.
+        wind = np.where(np.isfinite(wind), first.wind, np.nan)
     correlation = np.minimum(first.correlation, second.correlation)
     noise = settings.tolerance_pixels * np.maximum(first.pixel_speed, second.pixel_speed)
     tolerance = settings.tolerance + settings.tolerance_share * abs(wind) + noise
@@ -96,13 +103,13 @@ def _checked(first: Motion, second: Motion, alone: bool, centres: Indices, setti
     nearest = _nearest_difference(wind, in_time >= 0.5, centres, settings.spacing)
     in_space = np.where(np.isinf(nearest), _LONE_SCORE, _score(nearest, tolerance))
     flags = (
-        WindFlag.TWO_IMAGES * alone
+        kind
         | WindFlag.NO_NEIGHBOUR * np.isinf(nearest)
         | WindFlag.STATIONARY * (np.minimum(first.pixels, second.pixels) < settings.still_pixels)
         | WindFlag.INCONSISTENT * (in_time < 0.5)
         | WindFlag.UNLIKE_NEIGHBOURS * (in_space < 0.5)
     )
-    quality = correlation * np.sqrt(in_time * (_TWO_IMAGE_SCORE if alone else 1) * in_space)
+    quality = correlation * np.sqrt(in_time * (_TWO_IMAGE_SCORE if kind == WindFlag.TWO_IMAGES else 1) * in_space)
     return Vectors(wind, correlation, np.where((in_time < 0.5) | (in_space < 0.5), 0, quality), flags.astype(np.int16))
 
 

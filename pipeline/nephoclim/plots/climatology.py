@@ -1,6 +1,7 @@
 """The figures of Endo et al.: maps beside their counts, and box plots by hour."""
 
 import math
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -32,11 +33,13 @@ from nephoclim.plots.maps import (
     map_figure,
     on_map_axes,
 )
-from nephoclim.plots.style import SKY, VERMILION, label_for, new_figure, palette_for, title_for
+from nephoclim.plots.style import MISSING_COLOUR, SKY, VERMILION, add_key, label_for, new_figure, palette_for, title_for
 from nephoclim.text import as_label
 from nephoclim.times import HOUR
 
 MOST_PERIODS = 12
+#: Means vary less than single images, on whose scale their pattern would be lost.
+_LIMITS_OF_MEANS = {"effective_radius": (6.0, 20.0)}
 
 
 def climatology_maps(
@@ -64,21 +67,35 @@ def climatology_maps(
     side_by_side = 1 if periods <= 4 else 2
     rows = math.ceil(periods / side_by_side)
     figure, grid = map_figure(box_of(on_map_axes(maps[name].isel({axis: 0}))), rows, 2 * side_by_side)
-    palettes = palette_for(maps[name], limits), palette_for(maps[count], (0, max(int(maps[count].max()), 1)), "cividis")
+    palettes = (
+        palette_for(maps[name], limits or _LIMITS_OF_MEANS.get(name)),
+        palette_for(maps[count], (0, max(int(maps[count].max()), 1)), "viridis"),
+    )
+    letters = iter(ascii_lowercase)
     for index, pair in enumerate(grid.reshape(-1, 2)):
         for axes, field, palette in zip(pair, (name, count), palettes, strict=True):
             if index >= periods:
                 axes.set_axis_off()
                 continue
             draw_map(axes, maps[field].isel({axis: index}), palette, colour_bar=False)
-            axes.set_title(format_period(maps[axis].values[index], maps.attrs.get("by", "month")), fontsize=10)
+            period = format_period(maps[axis].values[index], maps.attrs.get("by", "month"))
+            heading = period if field == name else _count_heading(maps[count].isel({axis: index}))
+            axes.set_title(f"({next(letters)}) {heading}", loc="left", fontsize=10)
             axes.tick_params(labelleft=axes in grid[:, 0], labelbottom=index + side_by_side >= periods)
     for side, palette in enumerate(palettes):
         above = grid[:, side * side_by_side : (side + 1) * side_by_side]
         bar = add_colour_bar(above, palette, location="bottom", pad=0.03 / rows, aspect=25, shrink=0.9)
     bar.locator = MaxNLocator(6, integer=True)
+    if maps[name].isnull().any():
+        add_key(figure, {"too few samples": MISSING_COLOUR})
     figure.suptitle(_title(maps))
     return figure
+
+
+def _count_heading(counts: xr.DataArray) -> str:
+    """A map of one colour cannot be read off its bar, so the heading gives the number."""
+    what, low, high = "Days" if str(counts.name).endswith("_days") else "Samples", int(counts.min()), int(counts.max())
+    return f"{what}: {low:,}" + f"–{high:,}" * (high > low)
 
 
 def _count_of(name: str, climatology: xr.Dataset) -> str:
@@ -142,13 +159,16 @@ def daily_cycle(
     hours = means["time_of_day"].values / HOUR
     summaries = [_summaries(cut[name].compute()) for cut in cuts]
     positions = _unbroken(hours, sorted({index for found in summaries for index in found}))
-    for axes, (title, box), found in zip(panels.flat, boxes.items(), summaries, strict=False):
+    for number, ((title, box), found) in enumerate(zip(boxes.items(), summaries, strict=True)):
+        axes = panels.flat[number]
         _draw_boxes(axes, found, positions, width=0.65 * min(np.diff(np.sort(hours)), default=1))
-        axes.set_title(_region_title(title, box), fontsize=9)
+        letter = f"({ascii_lowercase[number % 26]}) " * (1 < len(boxes) <= len(ascii_lowercase))
+        axes.set_title(letter + _region_title(title, box), fontsize=9)
     for axes in panels.flat[len(boxes) :]:
         axes.set_axis_off()
     for axes in panels[:, 0]:
         axes.set_ylabel(label_for(means[name]), fontsize=9)
+    figure.supxlabel("Boxes: quartiles and median of the cells. Whiskers: extremes. Dots: area mean.", fontsize=8)
     pooled = "" if axis == "time" else ", ".join(format_period(label, axis) for label in means[axis].values)
     months = _months(means)
     figure.suptitle(_title(means, f"{pooled} of {months}" if pooled and months and len(pooled) < 20 else None))

@@ -123,4 +123,7 @@ def add_colour_bar(axes: Axes | NDArray[Any] | list[Axes], palette: Palette, **p
     if palette.categories:
         bar.set_ticks(range(len(palette.categories)), labels=[name for _, name in palette.categories])
         bar.minorticks_off()
+    else:
+        # Few enough that they do not collide at the crowded end of a stretched scale.
+        bar.locator = MaxNLocator(7, steps=[1, 2, 5, 10])
     return bar

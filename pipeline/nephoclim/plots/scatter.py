@@ -8,7 +8,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from nephoclim.errors import InputError
 from nephoclim.graphs.comparison import scores_of
-from nephoclim.plots.style import label_for, new_figure, title_for
+from nephoclim.plots.style import label_for, new_figure, title_for, units_of
 from nephoclim.text import as_label
 from nephoclim.times import format_time
 
@@ -57,7 +57,8 @@ def _scores(pairs: xr.Dataset) -> str:
     scores = scores_of(pairs)
     r = "undefined" if np.isnan(scores["r"]) else f"{scores['r']:.2f}"
     digits = 0 if scores["rmse"] >= 20 else 2 if scores["rmse"] >= 0.2 else 3
-    errors = f"Bias = {scores['bias']:+z.{digits}f}\nRMSE = {scores['rmse']:.{digits}f}".replace("-", "−")
+    unit = f" {units_of(pairs['value'])}".rstrip()
+    errors = f"Bias = {scores['bias']:+z.{digits}f}{unit}\nRMSE = {scores['rmse']:.{digits}f}{unit}".replace("-", "−")
     drawn = pairs.sizes["pair"]
     return f"R = {r.replace('-', '−')}\n{errors}\nN = {scores['count']:,}" + f" ({drawn:,} drawn)" * (
         drawn < scores["count"]

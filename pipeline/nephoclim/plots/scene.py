@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from nephoclim.errors import InputError, suggestion
 from nephoclim.graphs.regions import crop
@@ -18,7 +17,7 @@ from nephoclim.layout.scenes import as_scenes
 from nephoclim.physics.geometry import sun_direction
 from nephoclim.plots.maps import Box, add_colour_bar, box_of, draw_map, map_figure, on_map_axes
 from nephoclim.plots.moments import at_time, describe_moment, scan_start
-from nephoclim.plots.style import MISSING_COLOUR, Palette, attributes_of, is_simulated, palette_for, title_for
+from nephoclim.plots.style import MISSING_COLOUR, Palette, add_key, attributes_of, is_simulated, palette_for, title_for
 from nephoclim.text import as_label
 from nephoclim.times import TimeLike, format_time
 from nephoclim.variables.codes import CloudType
@@ -80,7 +79,7 @@ def overview(
         panel.set_title(f"({letter}) {_HEADINGS[str(field.name)]}", loc="left", fontsize=10)
         if field.name in clouds and not palette.categories:
             _whiten(panel, clear & field.isnull().values)
-    _key(figure, {"clear sky": "white", "missing, or not retrieved": MISSING_COLOUR})
+    add_key(figure, {"clear sky": "white", "missing, or not retrieved": MISSING_COLOUR})
     method = clouds.attrs.get("method")
     attrs = clouds.attrs | {key: scene.attrs[key] for key in ("platform", "simulated") if key in scene.attrs}
     figure.suptitle(title_for(attrs, describe_moment(scene), method and f"{method} method"), fontsize=12)
@@ -188,7 +187,7 @@ def _draw(axes: Axes, field: xr.DataArray, palette: Palette, key: bool = True) -
     if missing.all():
         axes.text(0.5, 0.5, "no data", transform=axes.transAxes, ha="center", va="center", backgroundcolor="white")
     elif key and missing.any():
-        _key(axes.figure, {"no value": MISSING_COLOUR})
+        add_key(axes.figure, {"no value": MISSING_COLOUR})
     return palette
 
 
@@ -196,8 +195,3 @@ def _whiten(axes: Axes, cells: Any) -> None:
     below = axes.images[0]
     white, layer = ListedColormap(["white"]), np.ma.masked_array(cells, ~cells)
     axes.imshow(layer, white, extent=below.get_extent(), origin="upper", aspect=axes.get_aspect(), interpolation="none")
-
-
-def _key(figure: Any, colours: dict[str, str]) -> None:
-    patches = [Patch(facecolor=colour, edgecolor="black", lw=0.5, label=label) for label, colour in colours.items()]
-    figure.legend(handles=patches, loc="outside lower center", ncols=len(patches), frameon=False, fontsize=8)

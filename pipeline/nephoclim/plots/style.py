@@ -4,7 +4,6 @@ Figures are made without pyplot, so drawing one changes no global state and need
 """
 
 import io
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -17,13 +16,14 @@ import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import BoundaryNorm, Colormap, LinearSegmentedColormap, ListedColormap, Normalize, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from nephoclim.errors import InputError, suggestion
+from nephoclim.outputs import check_figure_path, replacing
 from nephoclim.text import as_label
 from nephoclim.variables.products import CELLS, CLOUDS
 from nephoclim.variables.scenes import CHANNELS, SURFACE
 
-FORMATS = (".png", ".pdf", ".svg")
 MISSING_COLOUR = "#b4b4b4"
 #: Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, YELLOW = SERIES_COLOURS = (
@@ -67,6 +67,8 @@ _SCALES: dict[str, tuple[str | Colormap, float, float]] = {
     "droplet_number": ("plasma_r", 0, 500),
     **dict.fromkeys(("cloud_fraction", "total_amount", "upper_amount", "convective_amount"), (_IMAGERY, 0, 1)),
 }
+#: Stretched as a photograph is, or land and low cloud would be lost in the dark end of the scale.
+_GAMMAS = {"vis": 0.6, "ir1": 1.8, "ir2": 1.8, "ir4": 1.8}
 _DEFINED = CELLS | CLOUDS["improved"] | CHANNELS | SURFACE
 _UNIT_SIGNS = {"um": "µm", "g m-2": "g m⁻²", "cm-3": "cm⁻³", "m s-1": "m s⁻¹", "1": ""}
 
@@ -99,29 +101,21 @@ def new_figure(width: float, height: float) -> Figure:
     return figure
 
 
-def check_figure_path(path: str | PathLike[str]) -> Path:
-    """The path, if a figure can be saved under that name. Call it before any slow work."""
-    target = Path(path).expanduser()
-    if target.suffix.lower() not in FORMATS or target.is_dir():
-        raise InputError(f"{path} is not the name of a figure. Give a file that ends in {', '.join(FORMATS)}.")
-    return target
-
-
-def save(figure: Figure, path: str | PathLike[str], dpi: int = 200) -> Path:
+def save(figure: Figure, to: str | PathLike[str], *, dpi: int = 200) -> Path:
     """Write PNG, PDF or SVG, as the name says. A failure leaves an earlier file as it was."""
-    target = check_figure_path(path)
+    target = check_figure_path(to)
     if not 20 <= dpi <= 1200:
         raise InputError(f"{dpi} dots per inch is not between 20 and 1200.")
-    target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
-    try:
-        # Journals refuse matplotlib's default Type 3 fonts.
-        with mpl.rc_context({"pdf.fonttype": 42}):
-            figure.savefig(partial, format=target.suffix[1:].lower(), dpi=dpi, bbox_inches="tight")
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+    # Journals refuse matplotlib's default Type 3 fonts.
+    with replacing(target) as partial, mpl.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(partial, format=target.suffix[1:].lower(), dpi=dpi, bbox_inches="tight")
     return target
+
+
+def add_key(figure: Any, colours: dict[str, str]) -> None:
+    """Below the panels, the meaning of colours that are on no bar."""
+    patches = [Patch(facecolor=colour, edgecolor="black", lw=0.5, label=label) for label, colour in colours.items()]
+    figure.legend(handles=patches, loc="outside lower center", ncols=len(patches), frameon=False, fontsize=8)
 
 
 def is_simulated(attrs: Mapping[Any, Any]) -> bool:
@@ -140,13 +134,18 @@ def attributes_of(field: xr.DataArray) -> dict[Any, Any]:
     return (defined.attrs if defined else {}) | field.attrs
 
 
+def units_of(field: xr.DataArray) -> str:
+    """As they are printed, and empty for a pure number."""
+    units = str(attributes_of(field).get("units", ""))
+    return as_label(_UNIT_SIGNS.get(units, units))
+
+
 def label_for(field: xr.DataArray) -> str:
     """Such as "Droplet effective radius (µm)"."""
     attrs = attributes_of(field)
     name = str(attrs.get("long_name") or field.name or "value").replace("_", " ")
-    units = str(attrs.get("units", ""))
-    units = _UNIT_SIGNS.get(units, units)
-    return as_label(name[0].upper() + name[1:] + (f" ({units})" if units else ""))
+    units = units_of(field)
+    return as_label(name[0].upper() + name[1:]) + (f" ({units})" if units else "")
 
 
 def palette_for(
@@ -163,8 +162,8 @@ def palette_for(
     if not -np.inf < low < high < np.inf:
         raise InputError(f"{low:g} to {high:g} is not a range of colours. Give the lower number first.")
     extend = ("neither", "min", "max", "both")[int((values < low).any()) + 2 * int((values > high).any())]
-    # Stretched as a photograph is, or land and thin cloud would be lost in the dark.
-    norm = PowerNorm(0.6, low, high) if field.name == "vis" else Normalize(low, high)
+    gamma = _GAMMAS.get(str(field.name))
+    norm = PowerNorm(gamma, low, high) if gamma else Normalize(low, high)
     return Palette(_colour_map(colours or usual_colours), norm, label_for(field), extend=extend)
 
 

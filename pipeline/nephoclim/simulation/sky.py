@@ -40,10 +40,10 @@ def simulate(
     resolution: float = 0.1,
     start: TimeLike = "2012-06-01",
     end: TimeLike = "2012-06-14",
+    *,
     cadence: DurationLike = "1h",
     platform: str = "MTSAT-2",
     seed: int = 0,
-    *,
     noise: bool = True,
     shadows: bool = False,
     truth: bool = False,
@@ -51,7 +51,7 @@ def simulate(
     """Lazy scenes of simulated weather over the real coasts of a box (west, south, east, north), an image a chunk.
 
     An image depends on its time and the seed, and not on the period asked for. ``truth`` adds what was really there,
-    as variables named ``true_…``. ``simulate_atmosphere`` gives the air that the scenes were made with.
+    as variables named ``true_…``.
     """
     grid, times = Grid.from_bbox(*_box(bbox), resolution), _times(start, end, cadence)
     sky = _Sky(grid, _sensor(platform), _seed(seed), noise, shadows)

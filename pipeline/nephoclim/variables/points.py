@@ -2,11 +2,12 @@
 
 from nephoclim.variables.definition import Variable
 
+_NO_LEAPS = {"units_metadata": "leap_seconds: none"}
 POINT_AXES = {
-    "time": {"standard_name": "time", "long_name": "time at which the point was scanned"},
+    "time": {"standard_name": "time", "long_name": "time at which the point was scanned"} | _NO_LEAPS,
     "lat": {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"},
     "lon": {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"},
-    "image_time": {"long_name": "time of the image in the scenes"},
+    "image_time": {"long_name": "time of the image in the scenes"} | _NO_LEAPS,
 }
 
 

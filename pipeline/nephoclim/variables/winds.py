@@ -32,6 +32,7 @@ class WindFlag(IntEnum):
     UNLIKE_NEIGHBOURS = 1 << 9
     MAY_BE_GROUND = 1 << 10
     DOUBTFUL_UPPER_CLOUD = 1 << 11
+    END_OF_RUN = 1 << 12
 
 
 #: The variable that holds each method's height.
