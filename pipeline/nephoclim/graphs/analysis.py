@@ -1,5 +1,6 @@
 """The cloud analysis as a graph. ``analyse`` hands it to dask whole, and a run cuts it into pieces of work."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import xarray as xr
 from dask.task_spec import List, Task
 
 from nephoclim.graphs.blocks import Tile
-from nephoclim.graphs.recipe import Key, evaluate
+from nephoclim.graphs.recipe import Key, Recipe, evaluate
 from nephoclim.graphs.surroundings import Surroundings
 from nephoclim.layout.axes import like_input
 from nephoclim.methods import published
@@ -27,9 +28,10 @@ from nephoclim.settings import SettingsLike, as_method
 from nephoclim.times import DurationLike
 from nephoclim.variables.definition import Variable
 from nephoclim.variables.products import CLOUDS, MONTHLY, TEN_DAY
+from nephoclim.variables.scenes import SURFACE
 
 #: Degrees of solar zenith: more than a slot's true time, and the gaps between sampled pixels, can hide.
-_DUSK_MARGIN = 10
+_DUSK_MARGIN = 20
 
 
 class Inputs(NamedTuple):
@@ -47,9 +49,12 @@ class Work:
 
     graph: dict[Key, Any]
     outputs: list[tuple[str, int | None, Key]]
+    #: Gives the tasks that ``graph`` lacks.
+    recipe: Recipe | None = None
 
     def __iter__(self) -> Iterator[tuple[str, Any, Packed]]:
-        results = evaluate(self.graph, [key for _, _, key in self.outputs])
+        keys = [key for _, _, key in self.outputs]
+        results = evaluate(self.recipe.tasks(keys, self.graph) if self.recipe else self.graph, keys)
         return ((group, image, next(results)) for group, image, _ in self.outputs)
 
 
@@ -87,7 +92,15 @@ class Analysis(Surroundings):
             if ten_day:
                 outputs.append(("clear_sky/ten_day", image, self.key(self._stored_ten_day, image, core)))
             outputs.append(("clouds", image, self.key(self._clouds, image, core)))
-        return Work(self.cut([key for _, _, key in outputs]), outputs)
+        stored = {name: blocks for name, blocks in self.blocks.items() if name not in SURFACE}
+        if not all(blocks.is_stored for blocks in stored.values()):
+            return Work(self.cut([key for _, _, key in outputs]), outputs)
+        # Writing down and pickling the tasks would keep one client too busy to feed a few workers. So a worker
+        # gets the recipe, and of the surface fields, which are in memory, only its band.
+        recipe = copy.copy(self)
+        recipe.scenes, recipe.blocks = xr.Dataset(), stored
+        steps = [self._terrain] if self.atmosphere is None else [self._terrain, self._model_ground]
+        return Work(self.cut([self.key(step, self._with_halo(core)) for step in steps]), outputs, recipe)
 
     def whole_image(self, image: int) -> tuple[Fields, Air]:
         """One image's unpacked variables and its atmosphere, computed here and now, a band at a time."""

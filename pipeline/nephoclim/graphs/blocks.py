@@ -11,6 +11,7 @@ from dask.task_spec import List, Task, TaskRef
 from numpy.typing import DTypeLike, NDArray
 
 from nephoclim.grid import TILE_CELLS, Grid
+from nephoclim.layout.lazy import in_memory
 
 Spans = Sequence[tuple[int, int]]
 
@@ -78,6 +79,11 @@ class Blocks:
     def __init__(self, variable: xr.Variable, dtype: DTypeLike = np.float32) -> None:
         self.variable, self.dtype = variable, dtype
         self._edges = [[0, *accumulate(sizes)] for sizes in variable.chunks or ()]
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether it is only a reference to a file, and so costs nothing to send."""
+        return not self._edges and not in_memory(self.variable)
 
     def read(self, spans: Spans) -> Task:
         """A task that gives that part. ``spans`` holds a start and a stop for each dimension."""

@@ -51,7 +51,9 @@ class Surroundings(Imagery):
     def _match_nwp(self, available: NDArray[np.datetime64], tolerance: np.timedelta64) -> None:
         self._nwp_time = available
         index = {time: position for position, time in enumerate(available)}
-        self.nwp = [tuple(index[time] for time in times) for times in nwp_times(self.times, available, tolerance)]
+        self.nwp = [
+            tuple(index[time] for time in times) for times in nwp_times(self.timeline.slots, available, tolerance)
+        ]
         if not any(self.nwp):
             raise InputError(
                 f"The NWP ({_period(available)}) is not within {format_duration(tolerance)} of any scene "
@@ -137,7 +139,9 @@ class Surroundings(Imagery):
             profiles = [self.ref(self._reference_profile, str(self.times[image].astype("M8[D]")), longitude, tile)]
         elif len(times) == 2:
             earlier, later = self._nwp_time[list(times)]
-            profiles = [Task(None, between_times, *profiles, float((self.times[image] - earlier) / (later - earlier)))]
+            profiles = [
+                Task(None, between_times, *profiles, float((self.timeline.slots[image] - earlier) / (later - earlier)))
+            ]
         placement = self.nodes(tile, not times).placement
         return Task(None, air_over, self.ref(self._terrain, tile), profiles[0], placement, not times)
 

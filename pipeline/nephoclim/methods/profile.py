@@ -101,8 +101,13 @@ def tropopause_height(
     adjusted = temperature + np.float32(settings.tropopause_lapse_rate / 1000) * height
     warming, thickness = np.diff(adjusted, axis=0), np.diff(height, axis=0)
     for level in np.flatnonzero(pressure[:-1] <= settings.tropopause_from)[::-1]:
-        within = np.clip((height[level] + settings.tropopause_depth - height[level:-1]) / thickness[level:], 0, 1)
-        stable = (np.cumsum(within * warming[level:], axis=0) >= 0).all(axis=0)
+        stable, gained = np.ones_like(found, bool), np.zeros_like(found)
+        for layer in range(level, len(warming)):
+            within = np.clip((height[level] + settings.tropopause_depth - height[layer]) / thickness[layer], 0, 1)
+            gained += within * warming[layer]
+            stable &= gained >= 0
+            if not (stable & (within == 1)).any():
+                break
         found = np.where(stable, height[level], found)
     return found
 
