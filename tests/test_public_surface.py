@@ -31,7 +31,7 @@ def python_names():
 def flags(app: cyclopts.App, words):
     yield " ".join(words)
     if app.default_command:
-        for argument in app.assemble_argument_collection():
+        for argument in app.assemble_argument_collection(default_parameter=build_app().default_parameter):
             yield from (f"{' '.join(words)} {name}" for name in argument.names)
     for name in app:
         if not name.startswith("-"):

@@ -1,4 +1,5 @@
-"""Real satellite files through ``ingest``, ``run`` and ``plot``, with the published method, with and without NWP."""
+"""Real satellite files through ``ingest``, ``run`` and ``plot``, with and without NWP. The method is
+``published`` unless a test says otherwise."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -155,6 +156,23 @@ def test_californias_valley_is_clear_and_the_sea_to_its_south_is_not(real, gfs):
     clouds = real.clouds("goes17-day", gfs)
     assert box(clouds, -122.3, 38.8, -121.5, 40).cloud_mask.mean() < 0.05
     assert box(clouds, -125, 31, -118, 33).cloud_mask.mean() > 0.95
+
+
+def test_improved_keeps_californias_clear_sea_and_land_clear_and_finds_the_cirrus(real):
+    image, published = real.image("goes17-day"), real.clouds("goes17-day", False)
+    clouds = nc.analyse(nc.open_scenes(real.scenes("goes17-day"))).isel(time=0).compute()
+    assert box(clouds, -122.3, 38.8, -121.5, 40).cloud_mask.mean() < 0.02
+    assert box(clouds, -126.2, 39, -124.8, 41).cloud_mask.mean() < 0.02
+    # Wave cloud in the lee of the Sierra Nevada, by its split window.
+    cirrus = box(image.ir1 - image.ir2, -119.5, 35.5, -114, 38) > 3
+    assert cirrus.sum() > 200
+    assert share(clouds.upper_cloud_mask, cirrus) > max(0.9, share(published.upper_cloud_mask, cirrus))
+
+
+def test_improved_does_not_call_all_of_the_winter_night_cloud(real):
+    clouds = nc.analyse(nc.open_scenes(real.scenes("goes17-night"))).isel(time=0).compute()
+    assert clouds.cloud_mask.mean() < 0.95 < 0.99 < real.clouds("goes17-night", False).cloud_mask.mean()
+    assert box(clouds, -121, 36, -116, 42).cloud_mask.mean() > 0.99
 
 
 @pytest.mark.parametrize("site", ["bon", "dra", "fpk", "gwn", "tbl"])

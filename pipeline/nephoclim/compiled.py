@@ -17,6 +17,8 @@ from numba.core.compiler_lock import global_compiler_lock
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LONGEST_WAIT_SECONDS = 120
+#: numba's stubs leave out the options that spare a wrapper.
+_njit = partial(cast(Any, numba.njit), error_model="numpy", no_cfunc_wrapper=True)
 
 
 def _own_imports(module: ModuleType) -> set[str]:
@@ -71,7 +73,7 @@ class _Kernel:
         self._function = function
 
     def _compiler(self, **options: bool) -> Any:
-        return numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(self._function)
+        return _njit(nogil=True, **options)(self._function)
 
     @cached_property
     def _inlined(self) -> Any:
@@ -101,7 +103,7 @@ class _Kernel:
 
 #: For a step that only kernels call, and that takes arrays but makes none. It is spared the counting of references
 #: to them, which in an inner loop can cost more than the work.
-step = numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
+step = _njit(forceinline=True, _nrt=False, no_cpython_wrapper=True)
 
 
 def kernel(function: Function) -> Function:

@@ -62,11 +62,11 @@ class Grid:
 
     @property
     def lat(self) -> NDArray[np.float64]:
-        return np.round(self.north - self.lat_step * np.arange(self.rows), 9)
+        return (self.north - self.lat_step * np.arange(self.rows, dtype=np.float64)).round(9)
 
     @property
     def lon(self) -> NDArray[np.float64]:
-        return np.round(self.west + self.lon_step * np.arange(self.columns), 9)
+        return (self.west + self.lon_step * np.arange(self.columns, dtype=np.float64)).round(9)
 
     @property
     def bbox(self) -> tuple[float, float, float, float]:

@@ -66,7 +66,7 @@ def _block(types: Any, heights: Any, pixels: tuple[int, int]) -> dict[str, Any]:
         CELLS[name].pack(field).reshape(-1, *field.shape[-2:])
         for name, field in zip(_NEEDED, (types, heights), strict=True)
     ]
-    images = [cell_values(*image, pixels) for image in zip(*packed, strict=True)]
+    images = [cell_values(kinds, tops, pixels) for kinds, tops in zip(*packed, strict=True)]
     stacked = {name: np.array([image[name] for image in images], np.float32) for name in CELLS}
     stacked["cloud_type"][stacked["cloud_type"] == MISSING] = np.nan
     return {name: values.reshape(*types.shape[:-2], *values.shape[-2:]) for name, values in stacked.items()}

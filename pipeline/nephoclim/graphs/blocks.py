@@ -105,12 +105,12 @@ def _load(part: xr.Variable, dtype: DTypeLike) -> NDArray[Any]:
 
 def _plain(values: Any, dtype: DTypeLike) -> NDArray[Any]:
     # numba would compile every kernel again for an array that is read-only or strided.
-    return np.require(values, dtype, "CWAE")
+    return np.require(np.asarray(values), dtype, ["C", "W", "A"])
 
 
 def _assemble(chunks: list[Any], corners: NDArray[np.intp], spans: NDArray[np.intp], dtype: DTypeLike) -> NDArray[Any]:
     start, stop = spans.T
-    chunks = [chunk.astype(dtype).filled(np.nan) if np.ma.isMA(chunk) else chunk for chunk in chunks]
+    chunks = [np.ma.filled(chunk.astype(dtype), np.nan) if np.ma.isMA(chunk) else chunk for chunk in chunks]
     if len(chunks) == 1:
         return _plain(chunks[0][tuple(map(slice, start - corners[0], stop - corners[0]))], dtype)
     whole = np.empty(stop - start, dtype)

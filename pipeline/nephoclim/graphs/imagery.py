@@ -78,7 +78,7 @@ def _count_outside(values: Field, lowest: float, highest: float) -> int:
 
 def _measurable(block: Field, name: str, time: np.datetime64) -> Field:
     """The image without what no imager could have measured. That is a fill value, unless it is most of the image."""
-    values, (lowest, highest) = block[0], np.float32(VALID_RANGE[name])
+    values, (lowest, highest) = block[0], np.array(VALID_RANGE[name], np.float32)
     if not _count_outside(values.ravel(), lowest, highest):
         return values
     inside = (values >= lowest) & (values <= highest)

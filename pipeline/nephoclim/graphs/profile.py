@@ -87,7 +87,9 @@ def reference_profile(
         "specific_humidity": air.humidity,
         "surface_temperature": air.sea_temperature,
     }
-    fields = {name: np.repeat(np.float32(column)[..., None], nodes.lon.size, -1) for name, column in columns.items()}
+    fields = {
+        name: np.repeat(column.astype(np.float32)[..., None], nodes.lon.size, -1) for name, column in columns.items()
+    }
     cos_view = nodes.cos_view(satellite_longitude)
     return model_profile(air.pressure, fields, cos_view, np.zeros_like(cos_view), sensor.ir1_um, settings)
 

@@ -32,7 +32,7 @@ class Recipe(ABC):
         self._token = uuid.uuid4().hex
 
     @abstractmethod
-    def sources(self) -> list[da.Array]:
+    def sources(self) -> list[Any]:
         """The dask arrays whose chunks the tasks refer to."""
 
     def key(self, step: Callable[..., Task], *arguments: Any) -> Key:

@@ -84,11 +84,11 @@ class Surroundings(Imagery):
         """The model's grid round a tile. Along an axis of one value, whole degrees let the slant path vary."""
         if (tile, is_reference) not in self._nodes:
             model = None if is_reference else self.atmosphere
-            axes = [
+            lat, lon = [
                 whole_degrees(pixels) if model is None or model.sizes[name] == 1 else model[name].values
                 for name, pixels in (("lat", self.lat), ("lon", self.lon))
             ]
-            self._nodes[tile, is_reference] = Nodes.around(*axes, self.lat[tile.rows], self.lon[tile.columns])
+            self._nodes[tile, is_reference] = Nodes.around(lat, lon, self.lat[tile.rows], self.lon[tile.columns])
         return self._nodes[tile, is_reference]
 
     def _model_ground(self, tile: Tile) -> Task:
@@ -171,7 +171,7 @@ def _terrain(
         _completed(classes, surface.surface_class, lat, lon),
         _completed(elevation, surface.elevation, lat, lon),
     )
-    return terrain(np.require(classes, np.uint8, "CW"), np.require(elevation, np.float32, "CW"), settings)
+    return terrain(np.require(classes, np.uint8, ["C", "W"]), np.require(elevation, np.float32, ["C", "W"]), settings)
 
 
 def _elevation_at(around: Field | None, picked: Any, lat: NDArray[np.float64], lon: NDArray[np.float64]) -> Field:

@@ -66,7 +66,7 @@ def _amounts(types: Codes, heights: Shorts, pixels: tuple[int, int]) -> tuple[Fi
 
 def cell_values(cloud_type: Codes, cloud_top_height: Shorts, pixels: tuple[int, int]) -> dict[str, Field | Codes]:
     """The cells of packed pixels. Cells start at the north-west corner."""
-    types, heights = np.require(cloud_type, np.uint8, "CW"), np.require(cloud_top_height, np.int16, "CW")
+    types, heights = np.require(cloud_type, np.uint8, ["C", "W"]), np.require(cloud_top_height, np.int16, ["C", "W"])
     return dict(zip(CELLS, _amounts(types, heights, (int(pixels[0]), int(pixels[1]))), strict=True))
 
 

@@ -47,19 +47,16 @@ def cache_sized_rows(shape: tuple[int, int]) -> list[slice]:
     return [slice(row, row + step) for row in range(0, shape[0], step)]
 
 
-def _empty(shape: tuple[int, int]) -> tuple[Field, Field, Codes]:
-    return np.full(shape, np.nan, np.float32), np.full(shape, np.nan, np.float32), np.zeros(shape, np.uint8)
-
-
 def ten_day_composite(shape: tuple[int, int], days: Sequence[tuple[Field, Field]], vis_from: str) -> TenDay:
     """From each earlier day's ``ir1`` and ``vis`` at one time of day, oldest first."""
-    composite = _empty(shape)
+    warmest, its_vis = np.full(shape, np.nan, np.float32), np.full(shape, np.nan, np.float32)
+    count = np.zeros(shape, np.uint8)
     keep = _keep_warmest if vis_from == "warmest" else _keep_extremes
     for rows in cache_sized_rows(shape):
-        so_far = [field[rows] for field in composite]
+        so_far = warmest[rows], its_vis[rows], count[rows]
         for ir1, vis in days:
             keep(*so_far, ir1[rows], vis[rows])
-    return TenDay(*composite)
+    return TenDay(warmest, its_vis, count)
 
 
 def monthly_map(shape: tuple[int, int], days: Sequence[tuple[Field, Field]]) -> MonthlyMap:

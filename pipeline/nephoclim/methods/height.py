@@ -22,6 +22,7 @@ from nephoclim.methods.interpolation import (
 )
 from nephoclim.methods.profile import Profile
 from nephoclim.methods.windows import window_of
+from nephoclim.physics.quick import F32
 from nephoclim.settings.published import HeightSettings
 from nephoclim.variables.codes import CloudType, Fired, Quality
 
@@ -54,7 +55,7 @@ class Columns(NamedTuple):
 def intercept(warm_ir1: float, warm_wv: float, cold_ir1: float, cold_wv: float, limits: HeightSettings) -> float:
     """The temperature at which the line through two cells has ``ir1`` equal to ``wv``: that of an opaque top."""
     slope = min(limits.steepest_intercept, (warm_wv - cold_wv) / (warm_ir1 - cold_ir1))
-    return (cold_wv - slope * cold_ir1) / (np.float32(1) - slope)
+    return (cold_wv - slope * cold_ir1) / (F32(1) - slope)
 
 
 @kernel
@@ -65,14 +66,14 @@ def top_temperature(tests: Bits, quality: Bits, ir1: Field, wv: Field, half: int
         for column in range(ir1.shape[1]):
             cell = row, column
             own, is_upper = ir1[cell], (tests[cell] & HIGH != 0) & (not np.isnan(wv[cell]))
-            temperature[cell] = own if is_cloudy(tests[cell]) else np.float32(np.nan)
-            upper_ir1[cell] = own if is_upper else np.float32(np.nan)
+            temperature[cell] = own if is_cloudy(tests[cell]) else F32(np.nan)
+            upper_ir1[cell] = own if is_upper else F32(np.nan)
     for row in range(ir1.shape[0]):
         for column in range(ir1.shape[1]):
             cell = row, column
             if not (tests[cell] & Fired.I.value and type_from(tests[cell]) == CloudType.HIGH.value):
                 continue
-            warm_ir1, cold_ir1, warm_wv, cold_wv = np.float32(-np.inf), np.float32(np.inf), wv[cell], wv[cell]
+            warm_ir1, cold_ir1, warm_wv, cold_wv = F32(-np.inf), F32(np.inf), wv[cell], wv[cell]
             rows, columns = window_of(ir1, row, column, half)
             for other_row in rows:
                 for other_column in columns:
@@ -96,7 +97,7 @@ def lowest_crossing(
     first = 0
     while first < place.levels and on_level(columns.height, place, first) <= elevation:
         first += 1
-    kelvin = min(max(temperature - min(shift, np.float32(0)), np.float32(0)), np.float32(_KELVINS - 1))
+    kelvin = min(max(temperature - min(shift, F32(0)), F32(0)), F32(_KELVINS - 1))
     below = ground_ir1
     for level in range(max(first, columns.search_from[np.uint32(kelvin)] - 1), place.levels):
         above = on_level(columns.brightness, place, level) + shift * columns.shift_share[np.uint32(level)]
@@ -105,7 +106,7 @@ def lowest_crossing(
             share = (below - temperature) / (below - above)
             return blend(base, on_level(columns.height, place, level), share), level - 1
         below = above
-    return np.float32(np.inf), 0
+    return F32(np.inf), 0
 
 
 @step
@@ -113,8 +114,8 @@ def overshoot(temperature: float, tropopause: float, columns: Columns, place: Pl
     """A top colder than the tropopause has gone on cooling as it rose."""
     level, share = layer_at(columns.height, place, tropopause, 0)
     coldest = blend(on_level(columns.brightness, place, level), on_level(columns.brightness, place, level + 1), share)
-    rise = (coldest - temperature) / limits.overshoot_lapse_rate * np.float32(1000)
-    return tropopause + min(max(rise, np.float32(0)), limits.highest_overshoot)
+    rise = (coldest - temperature) / limits.overshoot_lapse_rate * F32(1000)
+    return tropopause + min(max(rise, F32(0)), limits.highest_overshoot)
 
 
 @kernel

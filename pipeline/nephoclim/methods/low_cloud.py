@@ -18,6 +18,7 @@ from nephoclim.methods.windows import (
     scatter,
     sum_across,
 )
+from nephoclim.physics.quick import F32
 from nephoclim.settings.published import TypeSettings
 from nephoclim.variables.codes import Fired, Surface
 
@@ -96,7 +97,7 @@ def apply_low_cloud_tests(
                 x = part(shared, _X, TEMPERATURE_BITS)
                 deviation = math.sqrt(scatter(count, x, x, xx)) / (count * STEPS_PER_KELVIN)
                 sea, warm = surface_class[cell] == Surface.SEA.value, ir1[cell] > coldest_clear[cell]
-                scattered, lumpy = is_scattered(np.float32(low) / np.float32(seen), limits), is_lumpy(deviation, limits)
+                scattered, lumpy = is_scattered(F32(low) / F32(seen), limits), is_lumpy(deviation, limits)
                 tests[cell] |= (
                     bit(scattered, Fired.N)
                     | bit(lumpy, Fired.O)

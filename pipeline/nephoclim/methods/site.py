@@ -60,7 +60,7 @@ def anchor_shift(air: Air, ground: Terrain, observed: Field, days: Codes, settin
 
     A composite far colder than the reference is cloud that never cleared; anchored to it, cloud would be clear sky.
     """
-    at_sea, on_land = np.float32([settings.anchor_cold_sea, settings.anchor_cold_land])
+    at_sea, on_land = np.float32(settings.anchor_cold_sea), np.float32(settings.anchor_cold_land)
     coldest = np.where(ground.surface_class == Surface.SEA.value, at_sea, on_land)
     coldest[days < settings.anchor_days] *= np.float32(settings.anchor_short_share)
     shift = observed - air.surface_ir1

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nephoclim.compiled import kernel
+from nephoclim.compiled import kernel, step
 from nephoclim.physics.lookup import (
     ONE,
     RADIUS_AXIS,
@@ -20,7 +20,6 @@ from nephoclim.physics.lookup import (
     inside,
     radius_at,
     signal_at,
-    step,
     thickness_at,
     thickness_place,
     view_of,

@@ -5,11 +5,10 @@ Every function here is float32, and treats each pixel by itself.
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from nephoclim.compiled import kernel
+from nephoclim.compiled import kernel, step
 from nephoclim.physics.tables import (
     AZIMUTH_NODES,
     COS_ZENITHS,
@@ -25,11 +24,6 @@ from nephoclim.physics.tables import (
 Vector = NDArray[np.float32]
 #: Of the solar zenith, the satellite zenith, and the angle between sun and satellite.
 Cosines = tuple[Vector, Vector, Vector]
-
-#: For the steps of a kernel, which Python cannot call. Unless they are inlined, and spared the counting of references
-#: to the tables' arrays, a search takes six times as long.
-_INLINED: dict[str, Any] = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-step = numba.njit(error_model="numpy", **_INLINED)
 
 ZERO, _HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
 #: The tables come flattened, so that the compiler knows these strides.

@@ -1,10 +1,13 @@
 """Stand-ins for functions that the compiler cannot vectorise. They give the same bits on every processor."""
 
+from typing import cast
+
 import numpy as np
 
 from nephoclim.compiled import kernel
 
-F32 = np.float32
+#: A constant that keeps a kernel in single precision. To a type checker it is a float like any other.
+F32 = cast(type[float], np.float32)
 ZERO, HALF, ONE = F32(0), F32(0.5), F32(1)
 
 

@@ -183,7 +183,7 @@ class Imager:
         cos_sun, distance = self._cos_sun[light.run], float(geometry.earth_sun_distance(self._time))
         white = per_wavenumber(self._ir4.irradiance, self._ir4.planck) / (np.pi * distance**2)
         light.thermal["ir4"] += (light.ir4 + light.glint_ir4) * cos_sun * white
-        vis = light.vis + light.glint
+        vis: Any = light.vis + light.glint
         if cos_sun.any():
             vis = optics.through_air(self._sensor, vis, light.pressure, self._angles.take(light.run))
         channels = {"vis": np.clip(vis * cos_sun + error(VIS_NOISE), 0, _BRIGHTEST)}

@@ -8,12 +8,12 @@ from nephoclim.methods.improved.history import ALBEDO_STEPS, KELVIN_STEPS, NAN, 
 from nephoclim.methods.improved.signals import Signals, light
 from nephoclim.methods.inputs import Angles, Channels, Field
 from nephoclim.methods.site import Terrain
-from nephoclim.physics.quick import HALF, ONE, ZERO
+from nephoclim.physics.quick import F32, HALF, ONE, ZERO
 from nephoclim.settings.improved import ImprovedSettings
 from nephoclim.variables.codes import Surface
 
 #: K. Land this cool on average lies under dry air, where one day can be far colder than a climatology.
-WINTER = np.float32(280)
+WINTER = F32(280)
 
 
 @kernel
@@ -25,9 +25,9 @@ def skin_error(warmth: TopTwo, limits: ImprovedSettings) -> Field:
         for column in range(first.shape[1]):
             cell = row, column
             steps = second[cell] if count[cell] >= limits.trusted_days else first[cell]
-            seen = np.float32(steps) / KELVIN_STEPS
+            seen = F32(steps) / KELVIN_STEPS
             # A cold day or two may have been cloud that no channel showed.
-            trust = min(ONE, np.float32(count[cell]) / np.float32(limits.trusted_days))
+            trust = min(ONE, F32(count[cell]) / F32(limits.trusted_days))
             error[cell] = max(seen, trust * seen) if count[cell] > 0 else ZERO
     return error
 
@@ -39,7 +39,7 @@ def coldest_clear(
     terrain: Terrain,
     signals: Signals,
     error: Field,
-    days: TopTwo,
+    warmth: TopTwo,
     is_reference: bool,
     limits: ImprovedSettings,
 ) -> Field:
@@ -49,7 +49,7 @@ def coldest_clear(
         channels.ir4,
         terrain.surface_class,
         terrain.margin,
-        days.count,
+        warmth.days,
     )
     ir1, ir2, surface_ir1, highest = channels.ir1, channels.ir2, signals.surface_ir1, signals.highest_split_window
     coldest = np.empty_like(error)
@@ -86,7 +86,7 @@ def clear_vis(
             usual = usual if limits.smooth_terminator else cap[cell]
             # A shadow darkens one day, and thin cloud brightens most: the second darkest is neither.
             steps = second[cell] if (count[cell] > 1) & limits.shadow_proof else first[cell]
-            seen = np.float32(steps) / ALBEDO_STEPS * light(cos_sun[cell])
+            seen = F32(steps) / ALBEDO_STEPS * light(cos_sun[cell])
             believed = max(seen, HALF * (seen + usual)) if (count[cell] == 1) & limits.shadow_proof else seen
             believed = believed if count[cell] > 0 else usual
             observed[cell] = seen if count[cell] > 0 else NAN
@@ -106,7 +106,7 @@ def clear_differences(
             cell = row, column
             low, high = expected[cell] - doubt[cell], expected[cell] + doubt[cell]
             # One clear night among foggy ones is the clear sky; among clear ones the highest had thin cirrus.
-            runner_up, best = np.float32(second[cell]) / KELVIN_STEPS, np.float32(first[cell]) / KELVIN_STEPS
+            runner_up, best = F32(second[cell]) / KELVIN_STEPS, F32(first[cell]) / KELVIN_STEPS
             seen = best if runner_up < low - limits.low_cloud_margin else runner_up
             known = limits.observed_difference & (count[cell] >= limits.difference_nights)
             # Under the sun the days show more than the ground's emission, so only a low value says anything.

@@ -86,7 +86,7 @@ def screen_snow(
     """Add the bit that makes a bright pixel snow or sea ice."""
     radiance_37, sunlight_37, gain_37 = signals.radiance_37, signals.sunlight_37, signals.gain_37
     surface_class, snow_days, latest_cover = background.surface_class, history.snow_days, history.latest_cover
-    modelled_ir1, surface_ir1, clear_days = signals.surface_ir1, background.surface_ir1, history.warmth.count
+    modelled_ir1, surface_ir1, clear_days = signals.surface_ir1, background.surface_ir1, history.warmth.days
     for row in range(ir1.shape[0]):
         for column in range(ir1.shape[1]):
             cell = row, column

@@ -51,7 +51,7 @@ class TopTwo(NamedTuple):
 
     first: Shorts
     second: Shorts
-    count: Shorts
+    days: Shorts
 
 
 class History(NamedTuple):
@@ -162,7 +162,7 @@ def _follow_cover(days: Codes, snow_days: Codes, cover: Codes) -> None:
 def _top_two(shape: tuple[int, int], days: Sequence[Shorts]) -> TopTwo:
     top = TopTwo(np.full(shape, SHORT_FILL, np.int16), np.full(shape, SHORT_FILL, np.int16), np.zeros(shape, np.int16))
     for rows in cache_sized_rows(shape):
-        so_far = [field[rows] for field in top]
+        so_far = top.first[rows], top.second[rows], top.days[rows]
         for values in days:
             _keep_top_two(*so_far, values[rows])
     return top

@@ -17,7 +17,7 @@ from nephoclim.methods.published import Fields, Image
 from nephoclim.methods.radius import Retrieval, cosine
 from nephoclim.settings import Settings
 from nephoclim.settings.published import DetectionSettings
-from nephoclim.variables.codes import Sky
+from nephoclim.variables.codes import MISSING, CloudType, Fired
 
 
 def analyse_image(
@@ -52,7 +52,7 @@ def analyse_image(
     cosines = detection.cosines(settings.detection)
     quality = detection.missing_inputs(channels, angles.cos_sun, background, history.days, cosines)
     if air.is_reference:
-        published.flag_reference(quality, history.warmth.count > 0)
+        published.flag_reference(quality, history.warmth.days > 0)
     categories = _classify(tests, image, background, settings)
 
     # A model's skin is its weakest part, but a reference atmosphere is as wrong about the air as about the ground.
@@ -61,7 +61,7 @@ def analyse_image(
     )
     top = _top(tests, quality, categories["cloud_type"], image, ground, settings)
     if monthly is None:
-        radius = _microphysics(image, categories, top, observed_vis, ground.ir1, settings)
+        radius = _microphysics(image, categories["cloud_type"], tests, top, observed_vis, ground.ir1, settings)
     else:
         radius = published.radius_of(image, monthly, ground.ir1, settings)
     return published.finished(categories, top, radius, tests, quality)
@@ -132,20 +132,23 @@ def _top(tests: Bits, quality: Bits, types: Codes, image: Image, ground: height.
 
 
 def _microphysics(
-    image: Image, categories: dict[str, Codes], top: CloudTop, clear_vis: Field, clear_ir1: Field, settings: Settings
+    image: Image, types: Codes, tests: Bits, top: CloudTop, clear_vis: Field, clear_ir1: Field, settings: Settings
 ) -> Retrieval:
     profile, angles, limits = image.air.profile, image.angles, settings.microphysics
+    cloudy = (types != CloudType.CLEAR.value) & (types != MISSING)
+    # A split window too faint to make the type high is still reason enough to trust no radius.
+    types = np.where(tests & Fired.SPLIT_WINDOW_CIRRUS.value, np.uint8(CloudType.HIGH), types)
     wanted = angles.cos_sun >= cosine(limits.highest_solar_zenith)
     if limits.keep_out_ice and wanted.any():
-        wanted &= ~is_ice_top(categories["cloud_type"], top.temperature, limits)
+        wanted &= ~is_ice_top(types, top.temperature, limits)
     vapour = np.where(wanted, top.height, np.float32(np.nan))
     if wanted.any():
         vapour = at_height(profile.vapour, profile.height, image.air.placement, vapour)
     return improved_radius(
         image.channels,
         image.angles,
-        categories["cloud_mask"] == Sky.CLOUDY.value,
-        categories["cloud_type"],
+        cloudy,
+        types,
         top,
         np.maximum(vapour, 0, out=vapour),
         clear_vis,

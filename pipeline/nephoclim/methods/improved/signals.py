@@ -51,9 +51,9 @@ class Signals(NamedTuple):
 
 class Band(NamedTuple):
     #: hcν/k, in K.
-    temperature: np.float32
+    temperature: float
     #: An overhead sun off a white ground, over a black body at 300 K.
-    sunlight: np.float32
+    sunlight: float
 
 
 @kernel

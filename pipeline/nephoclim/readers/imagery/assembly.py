@@ -144,7 +144,7 @@ class ImagerySource(SceneSource):
         band = self.bands[self.leading]
         parts = self._holding(band)
         outermost = list(dict.fromkeys((parts[0], parts[-1])))
-        images = []
+        images: list[Image] = []
         with self._companion_paths() as companions:
             for part in outermost:
                 with self._opened(part) as path:

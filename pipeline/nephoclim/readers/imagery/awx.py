@@ -138,7 +138,7 @@ def _visible_table(entries: Pixels, counts: NDArray[np.uint8]) -> Pixels:
     levels = entries[:_VISIBLE_LEVELS] / 100
     # Some files hold the 6-bit counts as they are, and some times 4. At night only the low bits tell which.
     is_stretched = counts.max() >= _VISIBLE_LEVELS or not np.bitwise_or.reduce(counts, axis=None) & 3
-    return levels.repeat(4) if is_stretched else levels
+    return np.asarray(levels.repeat(4) if is_stretched else levels, np.float32)
 
 
 def _infrared_table(entries: Pixels) -> Pixels:

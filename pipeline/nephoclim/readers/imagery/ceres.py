@@ -60,7 +60,7 @@ def _table(headers: Iterable[Path], band: str) -> Pixels:
             values = [entries[count] for count in counts]
             table = np.interp(np.arange(counts[-1] + 1), counts, values, left=np.nan).astype(np.float32)
             if band == "VIS":
-                return table / 100
+                return table / np.float32(100)
             # Count 0 is the top of the scale, and also what fills the grid where the scan did not reach.
             table[0] = np.nan
             return table

@@ -62,7 +62,7 @@ def _table(hdf: Any, band: str) -> Pixels:
     entries = np.ravel(stored[()]).astype(np.float32)
     levels = stored.shape[-1] if stored.shape[-1] > 1 else stored.size
     entries = entries[: min(levels, _MOST_LEVELS.get(band, _INFRARED_LEVELS))]
-    return entries / 100 if band == "VIS" else entries
+    return entries / np.float32(100) if band == "VIS" else entries
 
 
 def _image(part: Part, hdf: Any, band: str) -> Image:

@@ -95,7 +95,8 @@ def block_mean(pixels: Pixels, factor: int) -> Pixels:
 
     valid = np.isfinite(pixels)
     count = block_sum(valid)
-    return block_sum(np.where(valid, pixels, np.float32(0))) / np.where(2 * count >= factor**2, count, np.nan)
+    mean = block_sum(np.where(valid, pixels, np.float32(0))) / np.where(2 * count >= factor**2, count, np.nan)
+    return mean.astype(np.float32, copy=False)
 
 
 def overlap(raster: Raster, grid: Grid) -> Overlap | None:

@@ -44,7 +44,7 @@ def from_name(file: FileRef, name: str) -> Part | None:
     if match := _NATIVE_NAME.fullmatch(name):
         platform, end = find_sensor(match["platform"]).platform, stamp(match["end"])
         # The name has the scan's end: 12 minutes into a full disk's cycle of 15, or 4 into a rapid scan's 5.
-        minute = end.item().minute
+        minute = int(end.astype("M8[m]").astype(np.int64)) % 60
         start = end - minute % (5 if minute % 5 == 4 else 15) * 60 * SECOND
         return Part(NATIVE, file, platform, start, all_bands(platform))
     if not (match := _HRIT_NAME.fullmatch(name)):
