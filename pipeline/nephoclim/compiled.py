@@ -1,5 +1,6 @@
 """The ``@kernel`` decorator: numba compilation with a disk cache that many workers can share."""
 
+import gc
 import hashlib
 import sys
 from collections.abc import Callable
@@ -62,6 +63,10 @@ def _in_turn(dispatcher: Any, compile_alone: Callable[[Any], Any], lock_file: Pa
             stack.enter_context(filelock.FileLock(lock_file, timeout=_LONGEST_WAIT_SECONDS))
         except (OSError, NotImplementedError):  # A file system without locks, or a holder that hangs.
             dispatcher._cache = NullCache()
+        if gc.isenabled():
+            # The compiler makes millions of objects, and collecting among them takes a seventh of its time.
+            stack.callback(gc.enable)
+            gc.disable()
         return compile_alone(signature)
 
 
