@@ -13,15 +13,13 @@ from validate_radius import radius_samples, radius_table
 
 import nephoclim as nc
 
-#: The margins that were chosen with these sites in view. Each is tried a step to either side.
+#: The three main margins, which were chosen with these sites in view. Each is tried a step to either side.
 CANDIDATES = [{}] + [
     {name: value}
     for name, values in {
         "cold_ground_margin": (4.0, 10.0),
-        "cold_ground_split_window": (0.3, 0.7),
         "cirrus_margin": (0.9, 1.7),
         "low_cloud_margin": (0.6, 1.4),
-        "split_window_vapour": (0.6, 1.4),
     }.items()
     for value in values
 ]
@@ -67,11 +65,11 @@ def pressure_table(samples: pd.DataFrame) -> pd.DataFrame:
     return by_phase.agg(samples="size", bias_hPa="mean", median_hPa="median", rmse_hPa=lambda e: (e**2).mean() ** 0.5)
 
 
-def leave_one_site_out(sites: list[Path]) -> pd.DataFrame:
+def leave_one_site_out(sites: list[Path], default: pd.DataFrame) -> pd.DataFrame:
     """Each site is scored with the candidate that has the most skill on the others."""
-    tried = [
+    tried = [default] + [
         pd.concat({site.name: samples_of(*analysed(site, "improved", {"improved": candidate})) for site in sites})
-        for candidate in CANDIDATES
+        for candidate in CANDIDATES[1:]
     ]
     held_out = {}
     for site in (site.name for site in sites):
@@ -95,7 +93,7 @@ def main(folder: Path) -> None:
         show(f"{method}: cloud mask", mask_table(samples))
         show(f"{method}: top pressure", pressure_table(samples))
         show(f"{method}: radius", radius_table({site: radius_samples(*pair) for site, pair in results.items()}))
-    show("improved: cloud mask, each site left out of the choice of margins", leave_one_site_out(sites))
+    show("improved: cloud mask, each site left out of the choice of margins", leave_one_site_out(sites, samples))
 
 
 if __name__ == "__main__":
