@@ -164,8 +164,8 @@ def test_improved_keeps_californias_clear_sea_and_land_clear_and_finds_the_cirru
     assert box(clouds, -122.3, 38.8, -121.5, 40).cloud_mask.mean() < 0.02
     # Offshore of the cold upwelling at Cape Mendocino, which test A takes for cloud when there is no NWP.
     assert box(clouds, -126.2, 39, -125.3, 41).cloud_mask.mean() < 0.02
-    # Wave cloud in the lee of the Sierra Nevada, by its split window.
-    cirrus = box(image.ir1 - image.ir2, -119.5, 35.5, -114, 38) > 3
+    # Wave cloud in the lee of the Sierra Nevada, by its split window. Warm desert can have such a one too.
+    cirrus = box((image.ir1 - image.ir2 > 3) & (image.ir1 < 285), -119.5, 35.5, -114, 38)
     assert cirrus.sum() > 200
     assert share(clouds.upper_cloud_mask, cirrus) > max(0.9, share(published.upper_cloud_mask, cirrus))
 
