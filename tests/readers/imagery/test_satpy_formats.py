@@ -5,6 +5,7 @@ import datetime as dt
 import gzip
 import zipfile
 
+import h5py
 import numpy as np
 import pytest
 
@@ -77,6 +78,12 @@ def test_abi_pixels_with_no_value_or_a_warm_focal_plane_are_missing(tmp_path, pr
     flags = np.array([0, 1, 2, 3, 4, -1])[np.arange(60) % 6, None]
     scene = only_source(write_abi(tmp_path, quality=flags, product=product)).read(ABI_GRID)
     assert agreement(np.isnan(scene.channels["ir1"]), (abi_pixel()[0] - 1) % 6 >= 3, 0) > 0.995
+
+
+def test_abi_with_a_fill_for_its_position_is_where_its_projection_is(tmp_path):
+    with h5py.File(write_abi(tmp_path), "r+") as file:
+        file["nominal_satellite_subpoint_lon"][()] = -999
+    assert only_source(tmp_path).read(ABI_GRID).satellite_longitude == -75
 
 
 def test_cells_outside_the_image_are_missing(tmp_path):
@@ -183,14 +190,17 @@ def test_hrit_of_two_satellites_under_one_time_is_refused(tmp_path):
         only_source(tmp_path).read(Grid.from_bbox(120, 12, 125, 18, 1))
 
 
-def test_gk2a_uses_the_files_band_correction_and_quality_bits(tmp_path):
+def test_gk2a_uses_kmas_wavenumbers_and_the_files_band_correction_and_quality_bits(tmp_path):
     write_ami(tmp_path, "ir112", quality=np.arange(200)[:, None] % 4)
     for band in ("vi006", "sw038"):
         write_ami(tmp_path, band)
     grid = Grid.from_bbox(127, -1, 129, 1.5, 0.023)
     scene = only_source(tmp_path).read(grid)
     line, column = nearest_pixel(grid, 128.2, 20425338.9, 100.5, 100.5)
-    ir1 = corrected(planck_inverse(0.2 * pattern(line, column), 1e4 / 11.23))
+    # The wavenumbers are those of KMA's conversion table.
+    ir1 = corrected(planck_inverse(0.2 * pattern(line, column), 891.713057))
+    ir4 = corrected(planck_inverse(0.001 * pattern(line, column), 2612.677374))
+    assert agreement(scene.channels["ir4"], ir4, 0.002) > 0.99
     assert agreement(scene.channels["ir1"], np.where((line - 1) % 4 < 2, ir1, np.nan), 0.002) > 0.99
     vis = 0.0019 * 0.2 * block_pattern(line, column, 4) * SUN_DISTANCE_SQUARED
     assert agreement(scene.channels["vis"], vis, 1e-4) > 0.99

@@ -73,6 +73,12 @@ def _planck(dataset: Any, suffix: str) -> PlanckBand | None:
     return PlanckBand(round(fk2 / _SECOND_RADIATION_CONSTANT, 4), offset, slope) if fk2 > 0 else None
 
 
+def _longitude(dataset: Any) -> float:
+    stated = float(dataset["nominal_satellite_subpoint_lon"])
+    is_fill = not abs(stated) <= 360
+    return float(dataset["goes_imager_projection"].attrs["longitude_of_projection_origin"]) if is_fill else stated
+
+
 def _image(part: Part, dataset: Any, band: str) -> Image:
     product = part.region.partition(" ")[0]
     reader, kind, suffix = {
@@ -101,7 +107,7 @@ def _image(part: Part, dataset: Any, band: str) -> Image:
     return Image(
         via_satpy.raster_of(whole.get_area_def(key)),
         load,
-        float(dataset["nominal_satellite_subpoint_lon"]),
+        _longitude(dataset),
         via_satpy.between(whole.start_time, whole.end_time),
         sun_distance_applied=True,
         planck=None if is_solar(part.platform, band) else _planck(dataset, suffix),
