@@ -81,6 +81,16 @@ def test_the_ends_of_the_awx_scale_are_missing_not_hot_ground_or_cold_cloud(tmp_
     assert np.array_equal(scene.channels["ir1"], np.where(awx_pixels(counts) == 100, 280, np.nan), equal_nan=True)
 
 
+@pytest.mark.parametrize(("channel", "drawn"), [("ir1", 254), ("vis", 255)])
+def test_a_graticule_drawn_on_an_awx_image_is_missing_and_leaves_the_other_counts_alone(tmp_path, channel, drawn):
+    counts = COUNTS % 60 + 1
+    counts[::10] = counts[:, ::10] = drawn
+    path = write_awx(tmp_path / "a.AWX", counts, channel=4 if channel == "vis" else 1, grid=1, value=drawn)
+    seen = np.where(awx_pixels(counts) == drawn, np.nan, awx_pixels(counts))
+    expected = 0.015 * seen * SUN_DISTANCE_SQUARED if channel == "vis" else 330 - seen / 2
+    assert only_source(path).read(AWX_GRID).channels[channel] == pytest.approx(expected, abs=1e-4, nan_ok=True)
+
+
 def test_fy2_reaches_the_equator_halfway_through_its_25_minutes(tmp_path):
     source = only_source(write_awx(tmp_path / "a.AWX", COUNTS))
     north, equator, south = source.read(Grid.from_bbox(120, -1, 120, 1, 1)).row_times - source.time
@@ -128,6 +138,14 @@ def test_nom_is_the_ideal_view_from_the_files_own_longitude(tmp_path, nom_file, 
     assert agreement(scene.channels["ir1"], 330 - counts / 5, 0.001) > 0.999
     assert agreement(scene.channels["vis"], counts % 64 * 0.015 * SUN_DISTANCE_SQUARED, 1e-4) > 0.999
     assert (scene.platform, scene.satellite_longitude, list(scene.channels)) == ("FY-2E", 86.5, ["vis", "ir1"])
+
+
+def test_nom_lines_of_count_zero_are_missing_not_the_hottest_ground(tmp_path, nom_file):
+    with h5py.File(shutil.copy(nom_file, tmp_path), "r+") as file:
+        file["NOMChannelIR1"][800:810] = 0
+    line, _ = nearest_pixel(NOM_GRID, 86.5, 2**16 / np.degrees(140e-6), 1144.5, 1144.5)
+    lost = (line > 800) & (line <= 810)
+    assert agreement(np.isnan(only_source(tmp_path).read(NOM_GRID).channels["ir1"]), lost, 0) > 0.999 > (~lost).mean()
 
 
 def test_the_default_box_of_a_full_disk_reaches_the_horizon(nom_file):
@@ -183,6 +201,15 @@ def test_unpacked_ceres_half_disks_join_and_the_visible_band_is_averaged(tmp_pat
     expected = block_pattern(*ceres_pixel(), 4) / 1000 * SUN_DISTANCE_SQUARED
     assert scene.channels["vis"] == pytest.approx(expected, abs=1e-4)
     assert source.default_grid(0.02).bbox == pytest.approx((85.02, -59.98, 204.98, 59.98))
+
+
+@pytest.mark.parametrize(("area", "rows", "minutes"), [(1, 3000, 12), (2, 1500, 12), (3, -1500, 0.5), (3, 3000, 0.5)])
+def test_mtsats_southern_half_disk_starts_at_the_equator_not_at_the_pole(tmp_path, area, rows, minutes):
+    (tmp_path / f"IMG_DK0{area}IR1_{TIME}.geoss").write_bytes(ceres_counts(rows))
+    (tmp_path / f"hdr_ir1_{TIME}_001.txt").write_bytes(CERES_HEADER)
+    source = only_source(tmp_path, platform="MTSAT-2")
+    times = source.read(Grid.from_bbox(145, -0.02, 145, 0.02, 0.04)).row_times
+    assert (times - source.time).astype(int) == pytest.approx([60 * minutes] * 2, abs=15)
 
 
 def test_a_tar_member_never_lands_outside_its_folder(tmp_path):

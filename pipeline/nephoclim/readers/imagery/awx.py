@@ -21,6 +21,7 @@ from nephoclim.readers.imagery.parts import (
     check_length,
     check_shape,
     stamp,
+    without_count_zero,
 )
 from nephoclim.readers.imagery.raster import Raster, projector
 from nephoclim.readers.imagery.resampling import Pixels
@@ -31,7 +32,7 @@ from nephoclim.sensors import find_sensor
 _BANDS = {1: "IR1", 2: "IR3", 3: "IR2", 4: "VIS", 5: "IR4"}
 _LAMBERT, _MERCATOR = 1, 2
 _GEOSTATIONARY_IMAGE = 1
-_FIELDS = "14x 6x 5h 10x 8s 9h 6x 10h 4x 3h 2x"
+_FIELDS = "20x 2h 2x 2h 10x 8s 9h 6x 14h 4x"
 _HEADER_BYTES = 104
 _VISIBLE_LEVELS = 64
 #: Below this a table's entries stand for space or for no data.
@@ -43,7 +44,6 @@ class Header(NamedTuple):
 
     record_bytes: int
     header_records: int
-    data_records: int
     kind: int
     compression: int
     satellite: bytes
@@ -66,9 +66,11 @@ class Header(NamedTuple):
     second_standard_lat: int
     x_resolution: int
     y_resolution: int
+    #: Whether a graticule has been drawn on the image, and in which count.
+    has_graticule: int
+    graticule_count: int
     palette_bytes: int
     table_bytes: int
-    positioning_bytes: int
 
 
 def _byte_order(head: bytes) -> str:
@@ -134,10 +136,11 @@ def _raster(header: Header) -> Raster:
     return raster
 
 
-def _visible_table(entries: Pixels, counts: NDArray[np.uint8]) -> Pixels:
+def _visible_table(entries: Pixels, measured: NDArray[np.uint8]) -> Pixels:
     levels = entries[:_VISIBLE_LEVELS] / 100
     # Some files hold the 6-bit counts as they are, and some times 4. At night only the low bits tell which.
-    is_stretched = counts.max() >= _VISIBLE_LEVELS or not np.bitwise_or.reduce(counts, axis=None) & 3
+    bits = np.bitwise_or.reduce(measured, axis=None)
+    is_stretched = bits >= _VISIBLE_LEVELS or not bits & 3
     return np.asarray(levels.repeat(4) if is_stretched else levels, np.float32)
 
 
@@ -146,8 +149,14 @@ def _infrared_table(entries: Pixels) -> Pixels:
     if np.median(table) < _COLDEST_K:
         raise DamageError("its calibration table holds radiances or counts in place of temperatures")
     table[table < _COLDEST_K] = np.nan
-    # Count 0 is the top of the scale, and also what fills a map where the scan did not reach.
-    table[0] = np.nan
+    return without_count_zero(table)
+
+
+def _table(header: Header, entries: Pixels, counts: NDArray[np.uint8], band: str) -> Pixels:
+    measured = counts[counts != header.graticule_count] if header.has_graticule else counts
+    table = _visible_table(entries, measured) if band == "VIS" else _infrared_table(entries)
+    if header.has_graticule:
+        table[np.arange(table.size) == header.graticule_count] = np.nan
     return table
 
 
@@ -166,8 +175,7 @@ def _images(part: Part, path: Path, band: str, companions: Companions) -> Images
     raster = _raster(header)
     counts = np.memmap(path, np.uint8, "r", image_start, (header.rows, header.columns))
     hundredths = np.fromfile(path, f"{_byte_order(head)}u2", header.table_bytes // 2, offset=table_start)
-    entries = (hundredths / 100).astype(np.float32)
-    table = _visible_table(entries, counts) if band == "VIS" else _infrared_table(entries)
+    table = _table(header, (hundredths / 100).astype(np.float32), counts, band)
     longitude = find_sensor(part.platform).longitude(part.time)
     times = nominal_line_times(part.platform, part.time, raster, longitude)
     yield Image(raster, lambda rows, columns: by_table(counts[rows, columns], table), longitude, times)

@@ -12,7 +12,17 @@ import numpy as np
 
 from nephoclim.errors import InputError
 from nephoclim.files import FileRef
-from nephoclim.readers.imagery.parts import Companions, DamageError, Format, Image, Images, Part, by_table, stamp
+from nephoclim.readers.imagery.parts import (
+    Companions,
+    DamageError,
+    Format,
+    Image,
+    Images,
+    Part,
+    by_table,
+    stamp,
+    without_count_zero,
+)
 from nephoclim.readers.imagery.raster import Raster
 from nephoclim.readers.imagery.resampling import Pixels
 from nephoclim.readers.imagery.scanning import nominal_line_times
@@ -59,11 +69,7 @@ def _table(headers: Iterable[Path], band: str) -> Pixels:
         if len(counts := sorted(count for count in entries if count < _LEVELS)) > 1:
             values = [entries[count] for count in counts]
             table = np.interp(np.arange(counts[-1] + 1), counts, values, left=np.nan).astype(np.float32)
-            if band == "VIS":
-                return table / np.float32(100)
-            # Count 0 is the top of the scale, and also what fills the grid where the scan did not reach.
-            table[0] = np.nan
-            return table
+            return table / np.float32(100) if band == "VIS" else without_count_zero(table)
     raise DamageError(f"no hdr_{band.lower()}_*.txt with a calibration table comes with it")
 
 
@@ -79,7 +85,7 @@ def _image(part: Part, path: Path, band: str, area: int, table: Pixels) -> Image
     raster = Raster(projection, (step - _SPAN) / 2, north - step / 2, step, -step, rows, columns)
     counts = np.memmap(path, ">u2", "r", shape=(rows, columns))
     longitude = find_sensor(part.platform).longitude(part.time)
-    times = nominal_line_times(part.platform, part.time, raster, longitude)
+    times = nominal_line_times(part.platform, part.time, raster, longitude, southern_half=area == _SOUTHERN_HALF)
     return Image(raster, lambda rows, columns: by_table(counts[rows, columns], table), longitude, times)
 
 

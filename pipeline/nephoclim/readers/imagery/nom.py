@@ -8,7 +8,17 @@ import numpy as np
 
 from nephoclim.files import FileRef
 from nephoclim.readers.bands import all_bands
-from nephoclim.readers.imagery.parts import Companions, DamageError, Format, Image, Images, Part, by_table, stamp
+from nephoclim.readers.imagery.parts import (
+    Companions,
+    DamageError,
+    Format,
+    Image,
+    Images,
+    Part,
+    by_table,
+    stamp,
+    without_count_zero,
+)
 from nephoclim.readers.imagery.raster import ORBIT_HEIGHT, Raster, geostationary
 from nephoclim.readers.imagery.resampling import Pixels
 from nephoclim.readers.imagery.scanning import nominal_line_times
@@ -62,7 +72,7 @@ def _table(hdf: Any, band: str) -> Pixels:
     entries = np.ravel(stored[()]).astype(np.float32)
     levels = stored.shape[-1] if stored.shape[-1] > 1 else stored.size
     entries = entries[: min(levels, _MOST_LEVELS.get(band, _INFRARED_LEVELS))]
-    return entries / np.float32(100) if band == "VIS" else entries
+    return entries / np.float32(100) if band == "VIS" else without_count_zero(entries)
 
 
 def _image(part: Part, hdf: Any, band: str) -> Image:

@@ -87,7 +87,7 @@ def stamp(text: str, spelling: str = "%Y%m%d%H%M") -> np.datetime64:
         time = dt.datetime.strptime(text, spelling)
     except ValueError:
         raise DamageError(f"its time, {text!r}, is not a date") from None
-    if not 1975 <= time.year <= 2200:
+    if not 1974 <= time.year <= 2200:
         raise DamageError(f"its year, {time.year}, is not one with geostationary imagery")
     return np.datetime64(time, "s")
 
@@ -107,6 +107,11 @@ def check_length(found: int, needed: int) -> None:
 def check_agrees(what: str, named: object, held: object) -> None:
     if named != held:
         raise DamageError(f"its name says {what} {named}, but it holds {held}")
+
+
+def without_count_zero(table: Pixels) -> Pixels:
+    """An infrared table of MTSAT or FY-2. Count 0 is the top of the scale, and also the fill where no scan reached."""
+    return np.append(np.float32(np.nan), table[1:])
 
 
 def by_table(counts: NDArray[np.integer], table: Pixels) -> Pixels:
