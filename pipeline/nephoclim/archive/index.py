@@ -1,17 +1,19 @@
 """The scene archive's index: what each slot holds, in one small object a month."""
 
-import hashlib
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from nephoclim.archive.store import NOTES, DamageError, Store
+from nephoclim.archive.journal import Transaction
+from nephoclim.archive.sealing import Seal, digest
+from nephoclim.archive.store import NOTES, Store
 
 #: For each month that has a record, a digest of its images.
 MONTHS = f"{NOTES}/months.json"
+#: Of the index, and of the catalogue of sources.
+SEAL = Seal("records")
 
 
 class Stored(NamedTuple):
@@ -62,23 +64,6 @@ class Slot:
 Month = dict[np.datetime64, Slot]
 
 
-def digest(value: Any) -> str:
-    """Sixty-four bits that stand for an array's bytes, or for anything that JSON can hold."""
-    data = np.ascontiguousarray(value).data if isinstance(value, np.ndarray) else json.dumps(value, sort_keys=True)
-    return hashlib.sha256(data.encode() if isinstance(data, str) else data).hexdigest()[:16]
-
-
-def sealed(records: Mapping[str, Any]) -> dict[str, Any]:
-    return {"records": records, "checksum": digest(records)}
-
-
-def read_sealed(store: Store, key: str) -> dict[str, Any]:
-    stored = store.read_json(key)
-    if not isinstance(stored, dict) or stored.get("checksum") != digest(stored.get("records")):
-        raise DamageError(store.name, key, "is absent" if stored is None else "fails its checksum")
-    return stored["records"]
-
-
 def month_name(time: np.datetime64) -> str:
     return str(time.astype("M8[M]"))
 
@@ -87,11 +72,7 @@ def month_key(month: str) -> str:
     return f"{NOTES}/index/{month}.json"
 
 
-def month_json(slots: Month) -> dict[str, Any]:
-    return sealed({str(time): vars(slot) for time, slot in slots.items()})
-
-
-def month_digest(slots: Month) -> str:
+def _month_digest(slots: Month) -> str:
     """Empty for a month with no image."""
     fingerprints = {str(time): slot.fingerprint for time, slot in slots.items() if slot.is_filled}
     return digest(fingerprints) if fingerprints else ""
@@ -99,5 +80,14 @@ def month_digest(slots: Month) -> str:
 
 def read_month(store: Store, month: str) -> Month:
     """The records of a month that is known to have some, in order of time."""
-    records = read_sealed(store, month_key(month))
+    records = SEAL.read(store, month_key(month))
     return {np.datetime64(time, "s"): Slot.from_json(record) for time, record in sorted(records.items())}
+
+
+def record_months(change: Transaction, digests: dict[str, str], months: Mapping[str, Month]) -> None:
+    """Add these months' records to a change, and bring the digests up to date."""
+    for month, slots in months.items():
+        SEAL.write(change, month_key(month), {str(time): vars(slot) for time, slot in slots.items()}, durable=True)
+        digests[month] = _month_digest(slots)
+    if months:
+        SEAL.write(change, MONTHS, digests, durable=True)

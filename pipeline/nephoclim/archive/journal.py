@@ -4,7 +4,6 @@ New objects are staged first. Writing the journal, which lists them, is the mome
 nephoclim's readers see the new state, and whoever holds the lock puts the objects in place.
 """
 
-import json
 import uuid
 from typing import Any
 
@@ -29,9 +28,6 @@ class Transaction:
 
     def write(self, key: str, data: bytes, *, durable: bool = False) -> None:
         self.adopt(key, stage(self.store, data, durable=durable))
-
-    def write_json(self, key: str, value: Any) -> None:
-        self.write(key, json.dumps(value, sort_keys=True, separators=(",", ":")).encode(), durable=True)
 
     def adopt(self, key: str, staged: str) -> None:
         """Take in an object that a task has staged."""

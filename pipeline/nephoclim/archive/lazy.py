@@ -1,5 +1,6 @@
 """The scene archive's arrays as xarray reads them: lazily, and only the images that the index vouches for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
@@ -7,8 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from nephoclim.archive.axis import Axis
 from nephoclim.archive.chunks import Array
@@ -16,6 +15,7 @@ from nephoclim.archive.index import month_name, read_month
 from nephoclim.archive.store import Store
 from nephoclim.errors import NephoclimError
 from nephoclim.layout.axes import as_indexer
+from nephoclim.layout.lazy import Selection, on_demand, selected_positions
 from nephoclim.variables.scenes import CHANNELS
 
 
@@ -50,61 +50,57 @@ def _stamps(opening: Opening, month: str) -> dict[int, dict[str, int]]:
     }
 
 
-class _LazyArray(BackendArray):
-    def __init__(self, opening: Opening, array: Array, dtype: str) -> None:
-        self.opening, self.array = opening, array
-        self.shape, self.dtype = array.shape, np.dtype(dtype)
+def lazy_channel(opening: Opening, array: Array) -> xr.Variable:
+    return _Reader(opening, array, "float32", _fill_images).variable(CHANNELS[array.path].attrs)
 
-    def __deepcopy__(self, memo: Any) -> "_LazyArray":
+
+def lazy_observation_time(opening: Opening, array: Array, attrs: dict[str, Any]) -> xr.Variable:
+    return _Reader(opening, array, "M8[s]", _fill_times).variable(attrs)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    opening: Opening
+    array: Array
+    dtype: str
+    #: Given the opening, the array, the values to fill, and the positions along each dimension.
+    fill: Callable[..., None]
+
+    def __deepcopy__(self, memo: Any) -> "_Reader":
         return self
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray[Any]:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._outer)
-
-    def _outer(self, key: tuple[Any, ...]) -> NDArray[Any]:
-        chosen = [
-            np.arange(*part.indices(size)) if isinstance(part, slice) else np.atleast_1d(part) % size
-            for part, size in zip(key, self.shape, strict=True)
-        ]
+    def __call__(self, selection: Selection) -> NDArray[Any]:
+        chosen = selected_positions(selection, self.array.shape)
         values = np.empty([part.size for part in chosen], self.dtype)
         if values.size:
-            self._fill(values, *chosen)
-        return values[tuple(0 if isinstance(part, int | np.integer) else slice(None) for part in key)]
-
-    def _fill(self, values: NDArray[Any], *chosen: NDArray[np.int64]) -> None:
-        raise NotImplementedError
+            self.fill(self.opening, self.array, values, *chosen)
+        return values
 
     def variable(self, attrs: dict[str, Any]) -> xr.Variable:
-        return xr.Variable(self.array.dimensions, indexing.LazilyIndexedArray(self), attrs)
+        variable = on_demand(self, dict(zip(self.array.dimensions, self.array.shape, strict=True)), self.dtype)
+        variable.attrs = attrs
+        return variable
 
 
-class LazyChannel(_LazyArray):
-    def __init__(self, opening: Opening, array: Array) -> None:
-        super().__init__(opening, array, "float32")
-
-    def _fill(self, values: NDArray[Any], *chosen: NDArray[np.int64]) -> None:
-        positions, rows, columns = chosen
-        start, stop, name = int(rows.min()), int(rows.max()) + 1, self.array.path
-        rows_wanted, columns_wanted = as_indexer(rows - start), as_indexer(columns)
-        for image, position in zip(values, positions.tolist(), strict=True):
-            if (stamp := self.opening.stamp(position, name)) is None:
-                image[...] = np.nan
-            else:
-                packed = self.array.read_rows((position, 0, 0), start, stop, stamp)[rows_wanted][:, columns_wanted]
-                _unpack(name, packed, image)
+def _fill_images(opening: Opening, array: Array, values: NDArray[Any], *chosen: NDArray[np.int64]) -> None:
+    positions, rows, columns = chosen
+    start, stop = int(rows.min()), int(rows.max()) + 1
+    rows_wanted, columns_wanted = as_indexer(rows - start), as_indexer(columns)
+    for image, position in zip(values, positions.tolist(), strict=True):
+        if (stamp := opening.stamp(position, array.path)) is None:
+            image[...] = np.nan
+        else:
+            packed = array.read_rows((position, 0, 0), start, stop, stamp)[rows_wanted][:, columns_wanted]
+            _unpack(array.path, packed, image)
 
 
-class LazyObservationTime(_LazyArray):
-    def __init__(self, opening: Opening, array: Array) -> None:
-        super().__init__(opening, array, "M8[s]")
-
-    def _fill(self, values: NDArray[Any], *chosen: NDArray[np.int64]) -> None:
-        positions, rows = chosen
-        values[...] = self.array.values(positions)[:, rows].view("M8[s]")
-        # These chunks have no stamps to tell that they have moved.
-        store = self.opening.store
-        if (now := store.read_json("time/zarr.json")) and Axis.from_document(now).first != self.opening.axis.first:
-            raise NephoclimError(f"{store.name} has gained earlier images since it was opened. Open it again.")
+def _fill_times(opening: Opening, array: Array, values: NDArray[Any], *chosen: NDArray[np.int64]) -> None:
+    positions, rows = chosen
+    values[...] = array.values(positions)[:, rows].view("M8[s]")
+    # These chunks have no stamps to tell that they have moved.
+    store = opening.store
+    if (now := store.read_json("time/zarr.json")) and Axis.from_document(now).first != opening.axis.first:
+        raise NephoclimError(f"{store.name} has gained earlier images since it was opened. Open it again.")
 
 
 @cache

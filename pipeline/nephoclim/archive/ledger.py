@@ -10,24 +10,25 @@ A chunk that the ledger does not list is not data. One that it lists changes onl
 its record.
 """
 
-import json
 import posixpath
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from nephoclim.archive.index import digest
 from nephoclim.archive.journal import Transaction
-from nephoclim.archive.store import NOTES, DamageError, Store
+from nephoclim.archive.sealing import Seal
+from nephoclim.archive.store import NOTES, Store
 
 LEDGER = f"{NOTES}/ledger"
 INDEX = f"{LEDGER}/index.json"
 _SCENES = f"{LEDGER}/scenes.json"
 #: The entry of the arrays on (month, time_of_day). An image's entry is its day of the month.
 WHOLE_MONTH = "month"
+_SEAL = Seal("content")
+read_sealed, write_sealed = _SEAL.read, _SEAL.write
 
 #: By array and entry, a stamp for each band. None stands for a chunk that is all fill, which is not stored.
 Stamps = dict[str, dict[str, list[int | None]]]
@@ -140,16 +141,3 @@ def noted_scenes(products: Store) -> Store | None:
     return products.replaced(
         root=root, name=root if products.is_local else products.fs.unstrip_protocol(root), pending={}
     )
-
-
-def read_sealed(store: Store, key: str) -> Any:
-    """A JSON object that has to be there, with its checksum."""
-    stored = store.read_json(key)
-    if not isinstance(stored, dict) or stored.get("checksum") != digest(stored.get("content")):
-        raise DamageError(store.name, key, "is absent" if stored is None else "fails its checksum")
-    return stored["content"]
-
-
-def write_sealed(change: Transaction, key: str, content: Any, *, durable: bool = False) -> None:
-    sealed = {"content": content, "checksum": digest(content)}
-    change.write(key, json.dumps(sealed, sort_keys=True, separators=(",", ":")).encode(), durable=durable)

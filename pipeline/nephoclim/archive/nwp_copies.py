@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nephoclim.archive.chunks import Array
+from nephoclim.archive.hierarchy import read_whole
 from nephoclim.archive.journal import Transaction
 from nephoclim.archive.ledger import read_sealed, write_sealed
 from nephoclim.archive.schema import array_document
-from nephoclim.archive.store import NOTES, DamageError, Store
+from nephoclim.archive.store import NOTES, Store
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -92,14 +93,6 @@ class Copies:
             fields[name].attrs = {"units": field["units"]}
         atmosphere = xr.Dataset(fields, axes)
         return atmosphere.isel(time=0, drop=True) if times == [TIMELESS] else atmosphere
-
-
-def read_whole(array: Array) -> NDArray[Any]:
-    """An array that is stored as one chunk, which has to be there."""
-    index = [0] * len(array.shape)
-    if (values := array.read(index)) is None:
-        raise DamageError(array.store.name, array.key(index), "is absent")
-    return values
 
 
 @dataclass(frozen=True)

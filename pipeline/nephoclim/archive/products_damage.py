@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
+from nephoclim.archive.hierarchy import read_whole
 from nephoclim.archive.journal import Transaction
 from nephoclim.archive.ledger import (
     INDEX,
@@ -19,7 +20,7 @@ from nephoclim.archive.ledger import (
     slot_name,
     write_sealed,
 )
-from nephoclim.archive.nwp_copies import COPIES, Copies, read_whole
+from nephoclim.archive.nwp_copies import COPIES, Copies
 from nephoclim.archive.products import MAPS, ProductsArchive
 from nephoclim.archive.store import DamageError
 from nephoclim.variables.scenes import SURFACE

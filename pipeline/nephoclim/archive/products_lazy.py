@@ -12,13 +12,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from nephoclim.archive.hierarchy import read_whole
 from nephoclim.archive.ledger import WHOLE_MONTH, Ledger, MonthRecord, Stamps, Unit, entry_of
-from nephoclim.archive.nwp_copies import read_whole
 from nephoclim.archive.products import ProductsArchive
 from nephoclim.archive.store import BOOKKEEPING, DamageError
 from nephoclim.errors import NephoclimError
 from nephoclim.layout.axes import as_indexer
-from nephoclim.layout.lazy import Selection, on_demand
+from nephoclim.layout.lazy import Selection, on_demand, selected_positions
 
 #: Before each new look at an archive that a run may be changing, in seconds.
 PAUSES = (0.0, 0.05, 0.3)
@@ -89,7 +89,7 @@ class _Reader:
 
     def _read(self, selection: Selection) -> NDArray[Any]:
         array = self.opened.arrays[self.path]
-        chosen = [_positions(part, size) for part, size in zip(selection, array.shape, strict=True)]
+        chosen = selected_positions(selection, array.shape)
         values = np.full([part.size for part in chosen], array.fill, array.dtype)
         if not values.size:
             return values
@@ -111,10 +111,6 @@ class _Reader:
             return Unit.of(slot), entry_of(slot)
         phase = (archive.axis.first - archive.months.first) % archive.cadence
         return Unit.of(archive.months.times(place[:1])[0] + phase + place[1] * archive.cadence), WHOLE_MONTH
-
-
-def _positions(part: Any, size: int) -> NDArray[np.int64]:
-    return np.arange(*part.indices(size)) if isinstance(part, slice) else np.asarray(part) % size
 
 
 def _taken(block: NDArray[Any], positions: list[NDArray[np.int64]]) -> NDArray[Any]:

@@ -8,9 +8,10 @@ import numpy as np
 
 from nephoclim.archive.chunks import Array, Index
 from nephoclim.archive.hierarchy import Change
-from nephoclim.archive.index import MONTHS, Month, digest, month_key, month_name, read_month, sealed
+from nephoclim.archive.index import MONTHS, SEAL, Month, month_key, month_name, read_month, record_months
 from nephoclim.archive.scene_writer import put_details, surface_digest, whole_surface
-from nephoclim.archive.scenes import SceneArchive, record_months
+from nephoclim.archive.scenes import SceneArchive
+from nephoclim.archive.sealing import digest
 from nephoclim.archive.store import NOTES, DamageError
 from nephoclim.variables.scenes import PER_IMAGE, SURFACE
 
@@ -43,7 +44,7 @@ def repair_records(archive: SceneArchive) -> list[DamageError]:
     _drop_unrecorded(archive, change, slots)
     for key in {error.key for error in errors} - {MONTHS}:
         change.delete(key)
-    change.write_json(MONTHS, sealed({}))
+    SEAL.write(change, MONTHS, {}, durable=True)
     record_months(change, {}, months)
     change.publish()
     return unmended

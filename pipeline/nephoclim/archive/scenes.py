@@ -9,19 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from nephoclim.archive.hierarchy import Change, Hierarchy
-from nephoclim.archive.index import (
-    MONTHS,
-    Month,
-    digest,
-    month_digest,
-    month_json,
-    month_key,
-    month_name,
-    read_month,
-    read_sealed,
-    sealed,
-)
+from nephoclim.archive.hierarchy import Change, Hierarchy, read_whole
+from nephoclim.archive.index import MONTHS, SEAL, Month, month_name, read_month, record_months
+from nephoclim.archive.sealing import digest
 from nephoclim.archive.store import DamageError, Store
 from nephoclim.grid import Grid
 from nephoclim.variables.scenes import AXES, CHANNELS, PER_IMAGE, SURFACE
@@ -56,7 +46,7 @@ class SceneArchive:
 
     @cached_property
     def recorded_months(self) -> dict[str, str]:
-        return read_sealed(self.store, MONTHS)
+        return SEAL.read(self.store, MONTHS)
 
     @property
     def month_digests(self) -> dict[str, str]:
@@ -66,7 +56,7 @@ class SceneArchive:
     @cached_property
     def surface(self) -> dict[str, NDArray[Any]]:
         """The packed surface class and elevation."""
-        return {name: self._whole(name) for name in SURFACE}
+        return {name: read_whole(self.hierarchy.array(name)) for name in SURFACE}
 
     @property
     def surface_digest(self) -> str:
@@ -100,14 +90,12 @@ class SceneArchive:
         """The same for positions on the axis, filled or not, or for all of it."""
         import xarray as xr
 
-        from nephoclim.archive.lazy import LazyChannel, LazyObservationTime, Opening
+        from nephoclim.archive.lazy import Opening, lazy_channel, lazy_observation_time
 
         array = self.hierarchy.array
         opening = Opening(self.store, self.axis, frozenset(self.month_digests), self._token)
-        lazy = {name: LazyChannel(opening, array(name)).variable(CHANNELS[name].attrs) for name in self.channels}
-        lazy["observation_time"] = LazyObservationTime(opening, array("observation_time")).variable(
-            OBSERVATION_TIME_ATTRS
-        )
+        lazy = {name: lazy_channel(opening, array(name)) for name in self.channels}
+        lazy["observation_time"] = lazy_observation_time(opening, array("observation_time"), OBSERVATION_TIME_ATTRS)
         variables: dict[str, Any] = {
             name: each if positions is None else each[positions] for name, each in lazy.items()
         }
@@ -153,18 +141,3 @@ class SceneArchive:
     @cached_property
     def _token(self) -> str:
         return uuid.uuid4().hex
-
-    def _whole(self, name: str) -> NDArray[Any]:
-        array = self.hierarchy.array(name)
-        if (values := array.read((0, 0))) is None:
-            raise DamageError(self.store.name, array.key((0, 0)), "is absent")
-        return values
-
-
-def record_months(change: Change, digests: dict[str, str], months: dict[str, Month]) -> None:
-    """Add these months' records to a change, and bring the digests up to date."""
-    for month, slots in months.items():
-        change.write_json(month_key(month), month_json(slots))
-        digests[month] = month_digest(slots)
-    if months:
-        change.write_json(MONTHS, sealed(digests))

@@ -95,6 +95,11 @@ def selected_shape(selection: Selection, shape: Iterable[int]) -> list[int]:
     return [len(range(size)[part] if isinstance(part, slice) else part) for part, size in pairs]
 
 
+def selected_positions(selection: Selection, shape: Iterable[int]) -> list[NDArray[np.int64]]:
+    pairs = zip(selection, shape, strict=True)
+    return [np.arange(*part.indices(size)) if isinstance(part, slice) else part % size for part, size in pairs]
+
+
 def _linear(scale: float, offset: float, values: NDArray[Any]) -> NDArray[np.float64]:
     # Fills near the top of float32 must not overflow on the way back to it.
     return np.clip(np.asarray(values, np.float64) * scale + offset, -1e38, 1e38)

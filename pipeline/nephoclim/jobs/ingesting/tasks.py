@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nephoclim.archive.chunks import Array
-from nephoclim.archive.index import Slot, Stored, digest
+from nephoclim.archive.index import Slot, Stored
 from nephoclim.archive.journal import stage
 from nephoclim.archive.scene_writer import SlotUpdate
+from nephoclim.archive.sealing import digest
 from nephoclim.archive.store import Store
 from nephoclim.errors import InputError, NephoclimError
 from nephoclim.files import cause, redact
