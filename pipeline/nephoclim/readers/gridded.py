@@ -19,8 +19,9 @@ from nephoclim.layout.scenes import CHANNEL_NAMES, as_scenes, channel_names, is_
 from nephoclim.layout.units import stated_units
 from nephoclim.layout.weather_fields import field_names
 from nephoclim.physics.geometry import sun_direction
-from nephoclim.readers.gridded_files import chunk_stamps, is_netcdf, open_lazily, stamp
+from nephoclim.readers.gridded_files import chunk_stamps, open_lazily, stamp
 from nephoclim.readers.gridded_source import sources_of
+from nephoclim.readers.netcdf import is_netcdf
 from nephoclim.readers.source import ForeignFileError, SceneSource
 from nephoclim.variables.scenes import CHANNELS, PER_IMAGE, SURFACE, VALID_RANGE
 

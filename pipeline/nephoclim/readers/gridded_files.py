@@ -18,6 +18,7 @@ from nephoclim.files import FileRef, cause, filesystem, retrying
 from nephoclim.layout.axes import find_axis
 from nephoclim.layout.coordinates import as_times, in_time_order
 from nephoclim.layout.lazy import Selection, on_demand
+from nephoclim.readers.netcdf import HDF5, check_whole, is_netcdf
 from nephoclim.readers.nwp_zip import Member
 from nephoclim.readers.source import HDF5_LOCK
 
@@ -28,7 +29,6 @@ LONGEST_AXIS = 5_000_000
 #: Unpacked. A chunk is decoded whole, however little of it is wanted.
 LARGEST_CHUNK_BYTES = 1 << 30
 
-_HDF5, _CLASSIC = b"\x89HDF\r\n\x1a\n", (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 #: Times are decoded later, and only those that are used: any other variable's may be malformed.
 _OPTIONS: dict[str, Any] = {
     "decode_times": False,
@@ -36,10 +36,6 @@ _OPTIONS: dict[str, Any] = {
     "cache": False,
     "create_default_indexes": False,
 }
-
-
-def is_netcdf(head: bytes) -> bool:
-    return head.startswith((_HDF5, *_CLASSIC))
 
 
 def open_lazily(file: File) -> xr.Dataset:
@@ -123,11 +119,11 @@ def _opened(file: File, without: tuple[Hashable, ...] = (), check: bool = False)
             _check_unchanged(file)
             source, engine = Path(file.url), "netcdf4"
         else:
-            source, engine = stack.enter_context(_stream(file)), "h5netcdf" if head == _HDF5 else "scipy"
+            source, engine = stack.enter_context(_stream(file)), "h5netcdf" if head == HDF5 else "scipy"
         dropped: Any = list(without)
         dataset = stack.enter_context(xr.open_dataset(source, engine=engine, drop_variables=dropped, **_OPTIONS))
-        if check and engine == "netcdf4" and head != _HDF5:
-            _check_length(file, dataset, head)
+        if check and engine == "netcdf4":
+            check_whole(dataset, source, file.name)
         yield dataset
 
 
@@ -152,20 +148,6 @@ def _stream(file: File) -> Any:
 def _check_unchanged(file: FileRef) -> None:
     if Path(file.url).stat().st_size != file.size or str(Path(file.url).stat().st_mtime) != file.version:
         raise NephoclimError(f"{file.name} has changed since it was opened. Try again once it is complete.")
-
-
-def _check_length(file: File, dataset: xr.Dataset, head: bytes) -> None:
-    """The NetCDF library reads zeros past the end of a classic file, which unpack to plausible values."""
-    stored = sum(each.size * np.dtype(each.encoding.get("dtype", "u1")).itemsize for each in dataset.variables.values())
-    if stored > (file.size or 0):
-        raise InputError(f"{file.name} is truncated: {file.size:,} bytes of over {stored:,}. Fetch it again.")
-    if isinstance(file, FileRef) and head[3] in (1, 2):
-        # SciPy maps each variable at its exact place, and so fails if even one byte is lacking.
-        with Path(file.url).open("rb") as stream, warnings.catch_warnings():
-            from scipy.io import netcdf_file
-
-            warnings.simplefilter("ignore", RuntimeWarning)
-            netcdf_file(stream, mmap=True).close()
 
 
 def _check_sizes(dataset: xr.Dataset, name: str) -> None:

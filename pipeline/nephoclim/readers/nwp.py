@@ -14,7 +14,8 @@ from nephoclim.layout.atmosphere import as_atmosphere
 from nephoclim.layout.names import listed
 from nephoclim.layout.scenes import is_simulated
 from nephoclim.layout.weather_fields import field_names, weather_fields
-from nephoclim.readers.gridded_files import File, chunk_stamps, is_netcdf, open_lazily, stamp
+from nephoclim.readers.gridded_files import File, chunk_stamps, open_lazily, stamp
+from nephoclim.readers.netcdf import is_netcdf
 from nephoclim.readers.nwp_grib import GribReader
 from nephoclim.readers.nwp_messages import LONGEST_GAP, is_grib
 from nephoclim.readers.nwp_parts import Part, combined

@@ -16,7 +16,7 @@ from nephoclim.errors import InputError
 from nephoclim.files import FileRef, cause
 from nephoclim.readers.columns import Column
 from nephoclim.readers.modis import read_modis
-from nephoclim.readers.source import HDF5_LOCK
+from nephoclim.readers.netcdf import is_netcdf, opened_netcdf
 from nephoclim.readers.table import LARGEST_TABLE_BYTES, parse_table
 from nephoclim.text import decode
 from nephoclim.variables.comparable import COMPARABLE, Points
@@ -24,7 +24,7 @@ from nephoclim.variables.products import CLOUDS
 
 #: In one file. A MODIS granule has under 3 million.
 MOST_POINTS = 10_000_000
-_HDF4, _NETCDF = b"\x0e\x03\x13\x01", (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_HDF4 = b"\x0e\x03\x13\x01"
 _USUAL_FILLS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768)
 
 
@@ -33,19 +33,17 @@ def read_points(file: FileRef, variable: str, column: str | None = None) -> tupl
 
     They are under ``column``, or else under the variable's own name or "value".
     """
-    signature = file.read(0, 4)
-    if signature != _HDF4 and signature not in _NETCDF:
+    head = file.read(0, 8)
+    if not (head.startswith(_HDF4) or is_netcdf(head)):
         return _from_text(file, variable, column)
     with tempfile.TemporaryDirectory() as folder:
         # The HDF4 library cannot open every name that a file system allows.
         path = file.local_path(Path(folder), "points")
-        if signature == _HDF4:
+        if head.startswith(_HDF4):
             points, unit = read_modis(path, file.name, variable, column)
             return _in_our_unit(points, variable, unit, file.name), False
         try:
-            with HDF5_LOCK, xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as dataset:
-                if signature != _NETCDF[-1]:
-                    _check_length(dataset, path, file.name)
+            with opened_netcdf(path, file.name) as dataset:
                 return points_of(dataset, file.name, variable, column), dataset.attrs.get("simulated") == "true"
         except InputError:
             raise
@@ -57,19 +55,14 @@ def read_pairs(path: Path) -> xr.Dataset:
     """The pairs of a comparison, from the NetCDF file that they were exported to."""
     cure = "Write the pairs with: nephoclim compare ... --to pairs.nc"
     try:
-        with HDF5_LOCK, xr.open_dataset(path.expanduser(), engine="netcdf4", decode_timedelta=False) as dataset:
+        with opened_netcdf(path.expanduser(), str(path)) as dataset:
             if "pair" in dataset.dims:
                 return dataset.load()
+    except InputError:
+        raise
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"{path} cannot be read as NetCDF: {cause(error)}.\n{cure}") from error
     raise InputError(f"{path} holds no compared pairs.\n{cure}")
-
-
-def _check_length(dataset: xr.Dataset, path: Path, name: str) -> None:
-    """The library reads the lost end of a classic NetCDF file as zeros."""
-    stored = (each.size * np.dtype(each.encoding.get("dtype", "u1")).itemsize for each in dataset.variables.values())
-    if path.stat().st_size < sum(stored):
-        raise InputError(f"{name} is shorter than its header says. Fetch it again.")
 
 
 def _from_text(file: FileRef, variable: str, column: str | None) -> tuple[Points, bool]:

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nephoclim.errors import InputError
+from nephoclim.layout.names import folded
 from nephoclim.readers.columns import BLANKS, Column, decimal_marks
 from nephoclim.text import read_text
 
@@ -31,10 +32,6 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name).casefold()
-
-
 @dataclass(frozen=True)
 class Table:
     """Columns, found by name whatever its letter case, spaces and punctuation."""
@@ -48,7 +45,7 @@ class Table:
     def find(self, *aliases: str) -> Column | None:
         """The column under the first of these names that the table has."""
         for alias in aliases:
-            found = [column for column in self.columns if _key(column.name) == _key(alias)]
+            found = [column for column in self.columns if folded(column.name) == folded(alias)]
             if len(found) > 1:
                 raise InputError(f"{self.name} has {len(found)} columns named {alias}. Rename all but one.")
             if found:

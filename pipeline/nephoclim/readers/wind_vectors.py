@@ -11,6 +11,7 @@ from nephoclim.errors import InputError
 from nephoclim.files import Location, cause
 from nephoclim.layout.coordinates import as_times
 from nephoclim.readers.columns import Column
+from nephoclim.readers.netcdf import opened_netcdf
 from nephoclim.readers.soundings.sounding import METRES_A_SECOND
 from nephoclim.readers.table import read_table
 from nephoclim.variables.winds import PRESSURE_OF
@@ -68,7 +69,10 @@ def _from_dataset(winds: xr.Dataset, name: str) -> pd.DataFrame:
 
 def _from_netcdf(path: Location) -> pd.DataFrame:
     try:
-        winds = xr.load_dataset(Path(path).expanduser(), engine="netcdf4")
+        with opened_netcdf(Path(path).expanduser(), str(path)) as opened:
+            winds = opened.load()
+    except InputError:
+        raise
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{path} cannot be read as NetCDF: {cause(error)}. Give a file from `nephoclim winds`."

@@ -7,9 +7,9 @@ from nephoclim.files import FileRef, filesystem, retrying
 from nephoclim.readers.imagery import abi, agri, ami, awx, ceres, hrit, hsd, jma_hrit, nom, seviri
 from nephoclim.readers.imagery.parts import DamageError, Part
 from nephoclim.readers.imagery.unpacking import plain_head
+from nephoclim.readers.netcdf import HDF5, is_netcdf
 from nephoclim.readers.source import HDF5_LOCK, ForeignFileError
 
-_HDF5, _NETCDF3 = b"\x89HDF\r\n\x1a\n", (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 IMAGERY_ENDINGS = (".awx", ".nc", ".nc4", ".hdf", ".hdf5", ".h5", ".nat", ".awx.gz", ".awx.bz2")
 _UNRELATED_ENDINGS = (".txt", ".md", ".md5", ".sha256", ".json", ".xml", ".html", ".toml", ".csv", ".png", ".jpg")
 #: A variable that only the agency's own file has, and the attribute in which it keeps its name.
@@ -65,12 +65,11 @@ def recognise(file: FileRef, platform: str | None) -> Part | None:
     head = plain_head(file, hrit.HEAD_BYTES if file.is_local else 1024)
     if part := awx.from_content(file, head):
         return part
-    is_netcdf = head.startswith((_HDF5, *_NETCDF3))
-    if is_netcdf and file.read(0, 3) != head[:3]:
+    if is_netcdf(head) and file.read(0, 3) != head[:3]:
         raise InputError(f"{file.name} is compressed NetCDF or HDF5 under a name that is no agency's. Unpack it.")
-    name = _name_in_hdf5(file) if head.startswith(_HDF5) else hsd.original_name(head) or hrit.original_name(head)
+    name = _name_in_hdf5(file) if head.startswith(HDF5) else hsd.original_name(head) or hrit.original_name(head)
     if name and (part := _from_name(file, name, platform)):
         return part
-    if is_netcdf:
+    if is_netcdf(head):
         return None
     raise _not_imagery(file, head)
