@@ -51,6 +51,13 @@ def test_a_stored_winter_equals_plain_means_of_the_analysis(archive, scenes):
     xr.testing.assert_identical(nc.climatology(clouds, by="season").sel(time="2011-12-01").compute(), winter)
 
 
+def test_a_tree_cut_in_time_does_not_give_the_whole_archives_climatology(archive):
+    products = nc.open_products(archive)
+    with pytest.raises(nc.InputError, match="still count every image"):
+        nc.climatology(products.sel(time=slice("2012-01-02", None)))
+    assert nc.climatology(products.isel(lon=slice(2))).sizes["time"] == 2
+
+
 def test_plain_xarray_reads_the_sums_in_their_units(archive):
     decoded, raw = (xr.open_zarr(archive, group="statistics", mask_and_scale=scaled) for scaled in (True, False))
     total = nc.open_products(archive)["clouds"].effective_radius.sum().values
@@ -68,6 +75,26 @@ def test_every_group_exports_as_cf_netcdf(archive, tmp_path, group):
     written, stored = xr.load_dataset(path), nc.open_products(archive)[group].to_dataset().compute()
     xr.testing.assert_allclose(written, stored, rtol=1e-7)
     assert written.simulated == "true"
+    assert group != "clouds" or {each.encoding["dtype"].kind for each in written.data_vars.values()} == {"i"}
+
+
+def test_the_lazy_results_export_as_cf_netcdf(scenes, tmp_path):
+    clouds = nc.analyse(first := scenes.isel(time=[0])).compute()
+    for result in (first, clouds.isel(time=0), nc.cloud_amounts(clouds), nc.monthly_clear_sky(first)):
+        assert cf_errors(nc.export(result, tmp_path / "result.nc")) == []
+
+
+def test_the_bits_of_days_are_neither_averaged_nor_made_floats(archive, tmp_path):
+    with pytest.raises(nc.InputError, match="no mean"):
+        nc.export(archive, tmp_path / "days.csv", group="statistics", variable="effective_radius_day_bits")
+    path = nc.export(archive, tmp_path / "days.tif", group="statistics", variable="effective_radius_day_bits")
+    radius = nc.open_products(archive)["clouds"].effective_radius.sel(time="2011-12")
+    midnights = radius.isel(time=radius.time.dt.hour == 0)
+    with rasterio.open(path) as image:
+        assert image.dtypes[0] == "uint32"
+        np.testing.assert_array_equal(
+            image.read(1), (midnights.notnull() * 2 ** (midnights.time.dt.day - 1)).sum("time")
+        )
 
 
 def test_the_command_exports_a_climatology_as_a_map_and_as_a_series(archive, tmp_path):

@@ -34,7 +34,9 @@ def test_netcdf_gives_back_what_was_selected_in_pieces_of_any_size(clouds, tmp_p
     ],
 )
 def test_a_climatology_passes_the_cf_checker_and_reads_back(clouds, tmp_path, options):
-    climatology = nc.climatology(clouds, **options).compute()
+    # The checker takes its time over each variable, and they differ from one kind to the next only in their axes.
+    source = clouds if "histogram" in options else clouds[["cloud_mask"]]
+    climatology = nc.climatology(source, **options).compute()
     path = nc.export(climatology, tmp_path / "climatology.nc")
     assert cf_errors(path) == []
     xr.testing.assert_equal(xr.load_dataset(path), climatology)
@@ -42,6 +44,25 @@ def test_a_climatology_passes_the_cf_checker_and_reads_back(clouds, tmp_path, op
 
 def test_compared_pairs_pass_the_cf_checker(clouds, tmp_path):
     assert cf_errors(nc.export(nc.compare(clouds, clouds), tmp_path / "pairs.nc")) == []
+
+
+def test_a_mean_of_a_mask_is_not_rounded_to_its_codes(tmp_path):
+    clouds = clouds_of(
+        ["2012-06-01", "2012-06-02", "2012-06-03"], [0], [0, 1], cloud_mask=[[[1, 0]], [[1, 0]], [[0, 1]]]
+    )
+    path = nc.export(clouds.chunk().mean("time", keep_attrs=True), tmp_path / "mean.nc")
+    np.testing.assert_allclose(xr.load_dataset(path).cloud_mask, [[2 / 3, 1 / 3]])
+    assert cf_errors(path) == []
+
+
+@pytest.mark.parametrize(("last", "stored"), [(12.34, "int16"), (12.345, "float32"), (1200, "float32")])
+def test_values_are_packed_as_in_the_archive_only_if_that_keeps_them(tmp_path, monkeypatch, last, stored):
+    clouds = clouds_of(["2012-06-01", "2012-06-02"], [0], [0, 1], effective_radius=[[[8, np.nan]], [[9.01, last]]])
+    clouds.effective_radius.encoding = {"dtype": np.dtype("int16"), "_FillValue": -32768, "scale_factor": 0.01}
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 10)
+    written = xr.load_dataset(nc.export(clouds, tmp_path / "radius.nc")).effective_radius
+    np.testing.assert_allclose(written, clouds.effective_radius, rtol=1e-7)
+    assert written.encoding["dtype"] == stored
 
 
 def test_the_cf_checker_does_find_errors(clouds, tmp_path):
@@ -68,6 +89,41 @@ def test_a_geotiff_of_many_tiles_keeps_every_bit_of_a_bit_field(tmp_path):
     with rasterio.open(nc.export(clouds, tmp_path / "bits.tif", variable="quality")) as image:
         np.testing.assert_array_equal(image.read(1), bits)
         assert image.xy(299, 269) == pytest.approx((13.45, -29.9))
+
+
+def test_one_cell_of_a_geotiff_has_the_grids_size(clouds, tmp_path):
+    with rasterio.open(nc.export(clouds, tmp_path / "cell.tif", bbox=(180, 30, 180, 30))) as image:
+        assert tuple(image.bounds) == (179.5, 29.5, 180.5, 30.5)
+
+
+def test_a_geotiff_refuses_cells_with_a_gap_and_bits_with_one(clouds, tmp_path):
+    with pytest.raises(nc.InputError, match="evenly spaced"):
+        nc.export(clouds.assign_coords(lon=[179, 180, 181, 190]), tmp_path / "gap.tif")
+    with pytest.raises(nc.InputError, match="has become floats"):
+        nc.export(clouds.where(clouds.cloud_mask == 1), tmp_path / "bits.tif", variable="quality")
+
+
+def test_the_bands_of_stacked_datasets_keep_their_names(tmp_path, monkeypatch):
+    one = clouds_of(["2012-06-01", "2012-06-02"], [1, 0], [0, 1], effective_radius=[[[1]], [[2]]])
+    monkeypatch.setattr(pieces, "_MOST_STEPS", 1)
+    both = xr.concat([one, one + 10], pd.Index(["a", "b"], name="run"))
+    with rasterio.open(nc.export(both, tmp_path / "both.tif")) as image:
+        assert image.descriptions[1] == "effective_radius a 2012-06-02T00:00:00Z"
+        assert image.read()[:, 0, 0].tolist() == [1, 2, 11, 12]
+
+
+def test_a_season_of_one_month_at_one_hour_says_so_in_every_format(clouds, tmp_path):
+    summer = nc.climatology(clouds, by="season", start="2012-06", time_of_day=12)[["cloud_fraction"]].compute()
+    said = {"by": "season", "first_month": "2012-06", "last_month": "2012-06", "times_of_day": "12:00"}
+    assert said.items() <= pd.read_csv(nc.export(summer, tmp_path / "summer.csv")).iloc[0].to_dict().items()
+    assert said.items() <= xr.load_dataset(nc.export(summer, tmp_path / "summer.nc")).attrs.items()
+    with rasterio.open(nc.export(summer, tmp_path / "summer.tif")) as image:
+        assert said.items() <= image.tags().items()
+
+
+def test_a_climatology_is_not_cut_by_its_seasons_first_days(clouds, tmp_path):
+    with pytest.raises(nc.InputError, match=r"Give the start and the end to nc\.climatology"):
+        nc.export(nc.climatology(clouds, by="season"), tmp_path / "since-may.csv", start="2012-05")
 
 
 def test_regional_means_weigh_cells_by_area_and_leave_out_the_missing(tmp_path):

@@ -1,7 +1,6 @@
 """Monthly and seasonal climatologies, merged lazily from the statistics."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from numbers import Integral
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import dask.array as da
@@ -10,11 +9,10 @@ import xarray as xr
 
 from nephoclim.errors import InputError
 from nephoclim.graphs.merging import Statistics, merge
-from nephoclim.graphs.periods import Clock, choose_times_of_day, format_clock, group_months
-from nephoclim.graphs.selection import provenance, with_dimensions
+from nephoclim.graphs.periods import Periods
+from nephoclim.graphs.selection import with_dimensions
 from nephoclim.layout.axes import as_indexer
 from nephoclim.methods import summaries
-from nephoclim.times import TimeLike
 from nephoclim.variables.products import CLOUDS
 from nephoclim.variables.scenes import AXES
 from nephoclim.variables.statistics import (
@@ -38,32 +36,21 @@ _QUANTILE = f"{RADIUS}_quantile"
 _FURTHER_DIMENSIONS = {HISTOGRAM: [HISTOGRAM_DIMENSION], _QUANTILE: ["quantile"]}
 
 
-def merged_climatology(
-    source: xr.Dataset,
-    by: str = "month",
-    diurnal: bool = False,
-    pool_years: bool = False,
-    min_count: int = 1,
+def merged(
+    statistics: Statistics,
+    periods: Periods,
+    hours: list[int],
     *,
-    start: TimeLike | None = None,
-    end: TimeLike | None = None,
-    time_of_day: Clock | Iterable[Clock] | None = None,
-    quantiles: float | Sequence[float] = (),
-    histogram: bool = False,
+    diurnal: bool,
+    min_count: int,
+    levels: np.ndarray,
+    histogram: bool,
 ) -> xr.Dataset:
-    """The climatology of the group ``statistics`` or of ``clouds``. See ``nephoclim.climatology``."""
-    if not isinstance(min_count, Integral) or min_count < 0:
-        raise InputError(f"A minimum count of {min_count!r} is not a count. Give a whole number, such as 5.")
-    levels = np.unique(np.asarray(quantiles, float))
-    if not ((levels >= 0) & (levels <= 1)).all():
-        raise InputError(f"The quantiles {quantiles!r} are not all between 0 and 1. The median is 0.5.")
-    source, statistics = _statistics(source)
-    periods = group_months(statistics.months, by, pool_years, start, end)
-    hours = choose_times_of_day(statistics.times_of_day, time_of_day)
-    merger = _Merger(statistics, periods.members, hours, bool(diurnal), min_count)
+    """A climatology's variables for those periods, times of day and quantiles, with every axis but lat and lon."""
+    merger = _Merger(statistics, periods.members, hours, diurnal, min_count)
     fields = [*merger.fractions(), *merger.means(), *merger.radius_details(), *merger.distribution(levels, histogram)]
 
-    leading = [periods.axis.dims[0], *["time_of_day"] * bool(diurnal)]
+    leading = [periods.axis.dims[0], *["time_of_day"] * diurnal]
     result = xr.Dataset(
         {
             name: ([*leading, *_FURTHER_DIMENSIONS.get(name, []), "lat", "lon"], data if diurnal else data[:, 0], attrs)
@@ -75,16 +62,12 @@ def merged_climatology(
         "time_of_day": ("time_of_day", statistics.times_of_day[hours].astype("m8[ns]"), AXES["time_of_day"]),
         HISTOGRAM_DIMENSION: (HISTOGRAM_DIMENSION, RADIUS_BINS, RADIUS_BIN_ATTRS),
         "quantile": ("quantile", levels, {"long_name": "quantile", "units": "1"}),
-        **{name: (name, source[name].values, AXES[name]) for name in ("lat", "lon")},
     }
-    months = statistics.months[np.concatenate(periods.members)].astype("M8[M]")
-    attrs = {"by": by, "min_count": int(min_count), "first_month": str(months.min()), "last_month": str(months.max())}
-    if time_of_day is not None and not diurnal:
-        attrs["times_of_day"] = " ".join(map(format_clock, statistics.times_of_day[hours]))
-    return result.assign_coords({name: axes[name] for name in result.dims}).assign_attrs(provenance(source) | attrs)
+    return result.assign_coords({name: axis for name, axis in axes.items() if name in result.dims})
 
 
-def _statistics(source: xr.Dataset) -> tuple[xr.Dataset, Statistics]:
+def statistics_of(source: xr.Dataset) -> tuple[xr.Dataset, Statistics]:
+    """The group ``statistics`` or ``clouds`` with all of its dimensions, and its counts and sums."""
     if "by" in source.attrs:
         raise InputError("This is a climatology already. Pass the products that it was made from.")
     if "time_of_day" in source.coords and "time" not in source.dims:

@@ -1,14 +1,19 @@
 """``nephoclim.climatology``."""
 
 from collections.abc import Iterable, Sequence
+from numbers import Integral
 
+import numpy as np
 import xarray as xr
 
+from nephoclim.errors import InputError
 from nephoclim.files import StorageOptions
-from nephoclim.graphs.climatology import merged_climatology
-from nephoclim.graphs.periods import Clock
+from nephoclim.graphs.climatology import merged, statistics_of
+from nephoclim.graphs.periods import Clock, choose_times_of_day, format_clock, group_months
+from nephoclim.graphs.selection import provenance
 from nephoclim.jobs.groups import Products, products_group
 from nephoclim.times import TimeLike
+from nephoclim.variables.scenes import AXES
 
 
 def climatology(
@@ -41,15 +46,20 @@ def climatology(
         histogram: Add ``effective_radius_histogram``, in bins of 1 µm.
         storage_options: For fsspec, if the archive is remote.
     """
-    return merged_climatology(
-        products_group(products, "statistics", storage_options),
-        by,
-        diurnal,
-        pool_years,
-        min_count,
-        start=start,
-        end=end,
-        time_of_day=time_of_day,
-        quantiles=quantiles,
-        histogram=histogram,
+    if not isinstance(min_count, Integral) or min_count < 0:
+        raise InputError(f"A minimum count of {min_count!r} is not a count. Give a whole number, such as 5.")
+    levels = np.unique(np.asarray(quantiles, float))
+    if not ((levels >= 0) & (levels <= 1)).all():
+        raise InputError(f"The quantiles {quantiles!r} are not all between 0 and 1. The median is 0.5.")
+    source, statistics = statistics_of(products_group(products, "statistics", storage_options))
+    periods = group_months(statistics.months, by, pool_years, start, end)
+    hours = choose_times_of_day(statistics.times_of_day, time_of_day)
+    result = merged(
+        statistics, periods, hours, diurnal=bool(diurnal), min_count=min_count, levels=levels, histogram=histogram
     )
+    months = statistics.months[np.concatenate(periods.members)].astype("M8[M]")
+    attrs = {"by": by, "min_count": int(min_count), "first_month": str(months.min()), "last_month": str(months.max())}
+    if time_of_day is not None and not diurnal:
+        attrs["times_of_day"] = " ".join(map(format_clock, statistics.times_of_day[hours]))
+    axes = {name: (name, source[name].values, AXES[name]) for name in ("lat", "lon")}
+    return result.assign_coords(axes).assign_attrs(provenance(source) | attrs)

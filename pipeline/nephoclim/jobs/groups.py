@@ -7,6 +7,7 @@ import xarray as xr
 from nephoclim.errors import InputError, suggestion
 from nephoclim.files import Location, StorageOptions
 from nephoclim.graphs.selection import provenance
+from nephoclim.jobs.products import SLOTS_COUNTED, open_products
 
 Products = Location | xr.DataTree | xr.Dataset
 
@@ -14,8 +15,6 @@ Products = Location | xr.DataTree | xr.Dataset
 def _opened(products: Products, storage_options: StorageOptions) -> xr.DataTree | xr.Dataset:
     if not isinstance(products, str | os.PathLike):
         return products
-    from nephoclim.jobs.products import open_products
-
     return open_products(products, storage_options=storage_options)
 
 
@@ -41,5 +40,11 @@ def products_group(products: Products, group: str, storage_options: StorageOptio
     node = products if products.is_leaf else groups.get(group.strip("/").casefold())
     if node is None:
         raise InputError(f"The products have no group {group!r}. {suggestion(group, groups)}")
+    counted = node.encoding.get(SLOTS_COUNTED)
+    if counted is not None and "clouds" in groups and groups["clouds"].sizes.get("time", 1) != counted:
+        raise InputError(
+            "Times were selected from these products, but their statistics still count every image.\n"
+            'Pass products["clouds"] for just those times, or the whole archive with a start and an end.'
+        )
     dataset = node.to_dataset()
     return dataset.assign_attrs(provenance(products.root) | dataset.attrs)

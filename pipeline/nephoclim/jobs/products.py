@@ -11,6 +11,9 @@ from nephoclim.archive.store import Store
 from nephoclim.files import Location, StorageOptions
 from nephoclim.jobs.running.report import other_settings_note
 
+#: In the encoding of the group ``statistics``: the length of the time axis that they cover.
+SLOTS_COUNTED = "nephoclim_slots"
+
 
 def open_products(path: Location, storage_options: StorageOptions = None) -> xr.DataTree:
     """The groups ``clouds``, ``cells``, ``clear_sky``, ``statistics``, ``observation`` and ``surface``, lazily.
@@ -21,4 +24,6 @@ def open_products(path: Location, storage_options: StorageOptions = None) -> xr.
     archive = ProductsArchive.open(Store(path, storage_options))
     if count := Ledger(archive.store).made_otherwise(archive.attrs["recipe"]):
         warnings.warn(f"{archive.store.name}: {other_settings_note(count)}", stacklevel=2)
-    return lazy_tree(archive)
+    tree = lazy_tree(archive)
+    tree["statistics"].encoding[SLOTS_COUNTED] = tree["clouds"].sizes["time"]
+    return tree

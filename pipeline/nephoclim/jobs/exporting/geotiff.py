@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from nephoclim.errors import InputError
 from nephoclim.graphs.periods import format_label
-from nephoclim.graphs.selection import provenance
+from nephoclim.graphs.regions import Box, crop
 from nephoclim.grid import Grid
+from nephoclim.jobs.exporting.labels import is_bit_field, labels_of
 from nephoclim.jobs.exporting.pieces import pieces
 
 #: TIFF counts a pixel's samples in 16 bits.
@@ -25,14 +26,16 @@ _PIXEL_SCALE, _TIE_POINT, _GEO_KEYS, _GDAL_METADATA, _GDAL_NODATA = 33550, 33922
 _WGS84 = (1, 1, 0, 3, 1024, 0, 1, 2, 1025, 0, 1, 1, 2048, 0, 1, 4326)
 
 
-def write_geotiff(dataset: xr.Dataset, path: Path) -> None:
-    dataset = _north_up(dataset)
+def write_geotiff(dataset: xr.Dataset, box: Box | None, path: Path) -> None:
+    # The cells' size is the whole grid's: a box may hold too few of them to tell.
+    grid = _grid(_north_up(dataset))
+    dataset = _north_up(dataset if box is None else crop(dataset, box))
     fields = [field.transpose(..., "lat", "lon") for field in dataset.data_vars.values()]
     dtype = _sample_type(fields)
     bands = sum(math.prod(field.shape[:-2]) for field in fields)
     if bands > MOST_BANDS:
         raise InputError(f"That is {bands:,} bands, and a GeoTIFF holds {MOST_BANDS:,}. Select less, or write NetCDF.")
-    tags = [*_georeference(dataset), (_GDAL_METADATA, "s", 0, _metadata(dataset, fields), True)]
+    tags = [*_georeference(dataset, grid), (_GDAL_METADATA, "s", 0, _metadata(dataset, fields), True)]
     if dtype == np.float32:
         tags.append((_GDAL_NODATA, "s", 0, "nan", True))
     shape = fields[0].shape[-2:]
@@ -61,16 +64,25 @@ def _north_up(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _sample_type(fields: list[xr.DataArray]) -> type:
-    bit_fields = [str(field.name) for field in fields if "flag_masks" in field.attrs]
+    bit_fields = [str(field.name) for field in fields if is_bit_field(field)]
     if 0 < len(bit_fields) < len(fields):
         raise InputError(f"A GeoTIFF of floats would lose bits of {bit_fields[0]}. Export it to a file of its own.")
+    if bit_fields and any(field.dtype.kind == "f" for field in fields):
+        raise InputError("A bit field has become floats, as after where(), and may have gaps. Export it as NetCDF.")
     return np.uint32 if bit_fields else np.float32
 
 
-def _georeference(dataset: xr.Dataset) -> list[tuple[Any, ...]]:
-    # The last row and column of the 20 km cells may be narrower than the others, and are drawn at full size.
-    grid = Grid.from_axes(*(axis[: max(2, axis.size - 1)] for axis in (dataset["lat"].values, dataset["lon"].values)))
-    corner = (grid.west - grid.lon_step / 2, grid.north + grid.lat_step / 2)
+def _grid(dataset: xr.Dataset) -> Grid:
+    """The last row and column of the 20 km cells may be narrower than the others, and are drawn at full size."""
+    return Grid.from_axes(*(axis[: max(2, axis.size - 1)] for axis in (dataset["lat"].values, dataset["lon"].values)))
+
+
+def _georeference(dataset: xr.Dataset, grid: Grid) -> list[tuple[Any, ...]]:
+    lat, lon = dataset["lat"].values, dataset["lon"].values
+    for axis, step in ((-lat, grid.lat_step), (lon, grid.lon_step)):
+        if (abs((axis - axis[0]) / step - np.arange(axis.size)) >= 0.5).any():
+            raise InputError("A GeoTIFF holds evenly spaced cells, and these have a gap. Write NetCDF.")
+    corner = (float(lon[0]) - grid.lon_step / 2, float(lat[0]) + grid.lat_step / 2)
     return [
         (_PIXEL_SCALE, "d", 3, (grid.lon_step, grid.lat_step, 0.0), True),
         (_TIE_POINT, "d", 6, (0.0, 0.0, 0.0, *corner, 0.0), True),
@@ -79,7 +91,7 @@ def _georeference(dataset: xr.Dataset) -> list[tuple[Any, ...]]:
 
 
 def _metadata(dataset: xr.Dataset, fields: list[xr.DataArray]) -> bytes:
-    items = [_item(name, value) for name, value in provenance(dataset).items()]
+    items = [_item(name, value) for name, value in labels_of(dataset).items()]
     bands = ((field, place) for field in fields for place in np.ndindex(field.shape[:-2]))
     for band, (field, place) in enumerate(bands):
         labels = [field[axis].values[index] for axis, index in zip(field.dims, place, strict=False)]

@@ -36,9 +36,28 @@ class _Encoding(NamedTuple):
     width: int = 0
 
 
+class _UnpackableError(Exception):
+    """A variable's values are not those that its attributes describe. The argument is its name."""
+
+
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    """Codes and packed values are stored as integers, unless that would change them.
+
+    xarray keeps attributes through arithmetic, so a mean of ``cloud_mask`` still claims to be 0 or 1. Lazy values
+    show that only as they are written, and the file is then begun again.
+    """
+    try:
+        _write(dataset, path)
+    except _UnpackableError as error:
+        (name,) = error.args
+        plain = dataset[name].variable.drop_encoding()
+        plain.attrs = {key: value for key, value in plain.attrs.items() if not key.startswith("flag_")}
+        write_netcdf(dataset.assign({name: plain}), path)
+
+
+def _write(dataset: xr.Dataset, path: Path) -> None:
     along = leading_dimensions(dataset) + ["lat"] * ("lat" in dataset.dims) or list(dataset.dims)[:1]
-    encodings = {name: _encoding(each, name in dataset.dims) for name, each in dataset.variables.items()}
+    encodings = {name: _encoding(str(name), each, name in dataset.dims) for name, each in dataset.variables.items()}
     with HDF5_LOCK:
         file = netCDF4.Dataset(path, "w")
     try:
@@ -58,7 +77,7 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
             file.close()
 
 
-def _encoding(variable: xr.Variable, is_axis: bool) -> _Encoding:
+def _encoding(name: str, variable: xr.Variable, is_axis: bool) -> _Encoding:
     kind, fill, packing = variable.dtype.kind, None if is_axis else np.nan, variable.encoding
     if kind == "M":
         return _Encoding("f8", lambda times: (times - np.datetime64(0, "s")) / SECOND, _TIME, fill)
@@ -72,13 +91,21 @@ def _encoding(variable: xr.Variable, is_axis: bool) -> _Encoding:
     if kind in "iub":
         return _Encoding(_signed_type(variable), np.asarray)
     if "flag_values" in variable.attrs:
-        return _Encoding("i1", Variable("", "", "int8", -1).pack, fill=-1)
+        return _Encoding("i1", partial(_packed, Variable(name, "", "int8", -1)), fill=-1)
     if packing.get("dtype") == np.dtype("int16") and packing.get("_FillValue") is not None:
         scale, offset = float(packing.get("scale_factor", 1)), float(packing.get("add_offset", 0))
-        packed = Variable("", "", "int16", int(packing["_FillValue"]), scale=scale, offset=offset)
+        packed = Variable(name, "", "int16", int(packing["_FillValue"]), scale=scale, offset=offset)
         attrs = {key: value for key, value in packed.packing.items() if key != "_FillValue"}
-        return _Encoding("i2", packed.pack, attrs, packed.fill)
+        return _Encoding("i2", partial(_packed, packed), attrs, packed.fill)
     return _Encoding("f8" if variable.dtype.itemsize > 4 else "f4", np.asarray, fill=fill)
+
+
+def _packed(variable: Variable, values: NDArray[Any]) -> NDArray[Any]:
+    packed = variable.pack(values)
+    rounding = 4 * float(np.finfo(np.float32).eps)
+    if not np.allclose(variable.unpack(packed), values, rounding, rounding * abs(variable.offset), equal_nan=True):
+        raise _UnpackableError(variable.name)
+    return packed
 
 
 def _characters(texts: NDArray[Any], width: int | None) -> NDArray[Any]:

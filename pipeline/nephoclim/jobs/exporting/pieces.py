@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from itertools import product
+from itertools import combinations, product
 
 import xarray as xr
 
@@ -28,6 +28,10 @@ def pieces(dataset: xr.Dataset, along: Sequence[Hashable]) -> Iterator[dict[Hash
         if name in _LEADING:
             maps //= length
             steps[name] = max(1, min(steps[name], _MOST_STEPS // maps))
+    # In order means that a piece with a part of one axis has a single step of each axis before it.
+    for outer, inner in combinations(along, 2):
+        if steps[inner] < dataset.sizes[inner]:
+            steps[outer] = 1
     for starts in product(*(range(0, dataset.sizes[name], step) for name, step in steps.items())):
         ends = (min(start + steps[name], dataset.sizes[name]) for name, start in zip(along, starts, strict=True))
         yield dict(zip(along, map(slice, starts, ends), strict=True))

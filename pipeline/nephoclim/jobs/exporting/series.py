@@ -11,7 +11,7 @@ import xarray as xr
 from nephoclim.errors import InputError
 from nephoclim.graphs.periods import format_label
 from nephoclim.graphs.regions import Box, crop, extent_of, format_box, regional_means
-from nephoclim.graphs.selection import provenance
+from nephoclim.jobs.exporting.labels import is_bit_field, labels_of
 from nephoclim.jobs.exporting.pieces import leading_dimensions, pieces
 from nephoclim.text import as_cell
 
@@ -19,7 +19,7 @@ from nephoclim.text import as_cell
 def write_series(dataset: xr.Dataset, boxes: dict[str, Box], path: Path) -> None:
     """With no boxes, the whole grid is the one region."""
     tables = _regional_tables(dataset, boxes) if "lat" in dataset.dims else _point_tables(dataset)
-    labels = {name: as_cell(str(value)) for name, value in provenance(dataset).items()}
+    labels = {name: as_cell(str(value)) for name, value in labels_of(dataset).items()}
     # Excel needs a byte-order mark to read UTF-8, but it troubles other programs: give one only where it is needed.
     with path.open("w", encoding="utf-8" if "".join(boxes).isascii() else "utf-8-sig", newline="") as file:
         for number, table in enumerate(tables):
@@ -27,7 +27,7 @@ def write_series(dataset: xr.Dataset, boxes: dict[str, Box], path: Path) -> None
 
 
 def _regional_tables(dataset: xr.Dataset, boxes: dict[str, Box]) -> Iterator[pd.DataFrame]:
-    if bit_fields := [str(name) for name, field in dataset.data_vars.items() if "flag_masks" in field.attrs]:
+    if bit_fields := [str(name) for name, field in dataset.data_vars.items() if is_bit_field(field)]:
         raise InputError(f"{bit_fields[0]} is a bit field, which has no mean. Export it as NetCDF.")
     boxes = boxes or {format_box(extent_of(dataset)): extent_of(dataset)}
     cuts = [crop(dataset, box) for box in boxes.values()]
