@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import cyclopts
 
+from nephoclim.cli.words import with_boxes_split, with_scenes_released
 from nephoclim.errors import InputError, NephoclimError
 from nephoclim.version import __version__
 
@@ -16,11 +17,11 @@ COMMANDS = {
     "status": "Show an archive's coverage, its gaps and what is stale.",
     "verify": "Find damaged or absent chunks in an archive.",
     "plot": "Draw maps, overviews and the figures of a climatology.",
-    "export": "Write a selection as NetCDF, GeoTIFF or CSV.",
+    "export": "Write products or a climatology as NetCDF, GeoTIFF or CSV.",
     "compare": "Compare products with other products or with points.",
     "winds": "Track cloud motion winds, and verify them against radiosondes.",
     "shadow": "Measure cloud heights from their shadows.",
-    "tables": "Rebuild the scattering tables.",
+    "tables": "For maintainers: rebuild the scattering tables.",
 }
 
 
@@ -43,13 +44,31 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     debug = "--debug" in words
     try:
-        return build_app()([word for word in words if word != "--debug"], exit_on_error=False, print_error=False) or 0
+        return _dispatch(with_boxes_split([word for word in words if word != "--debug"]))
     except KeyboardInterrupt:
         print("Interrupted. Run the same command again to go on.", file=sys.stderr)
         return 130
     except Exception as error:
         _report(error, debug)
         return 2 if isinstance(error, InputError | cyclopts.CycloptsError) else 1
+
+
+def _dispatch(words: list[str]) -> int:
+    if words[:1] == ["climatology"]:
+        raise InputError(
+            "climatology is no command of its own.\n"
+            "Write one with nephoclim export PRODUCTS --by month, or draw it with nephoclim plot climatology."
+        )
+    try:
+        return build_app()(words, exit_on_error=False, print_error=False) or 0
+    except cyclopts.MissingArgumentError as error:
+        name = error.argument.name if error.argument else ""
+        if name == "SCENES" and (reordered := with_scenes_released(words)):
+            return _dispatch(reordered)
+        if not name or any(word.partition("=")[0] == name for word in words):
+            raise
+        command = " ".join(["nephoclim", *(error.command_chain or ())])
+        raise InputError(f"{command} needs {name}. See {command} --help.") from error
 
 
 def _report(error: Exception, debug: bool) -> None:

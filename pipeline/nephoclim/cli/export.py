@@ -25,12 +25,12 @@ def export(
     quantiles: list[float] | None = None,
     histogram: bool = False,
 ) -> None:
-    """Write a selection as CF NetCDF or GeoTIFF, or regional series as CSV.
+    """Write products or a climatology as CF NetCDF or GeoTIFF, or regional series as CSV.
 
     Args:
         products: The products archive.
         to: A file that ends in .nc, .tif or .csv.
-        group: clouds (the default), cells, clear_sky/monthly, clear_sky/ten_day, statistics or surface.
+        group: clouds (the default), cells, clear_sky/monthly, clear_sky/ten_day, statistics, observation or surface.
         variable: Only this variable. May be repeated.
         start: The first time.
         end: The last time. A day or a month is included whole.
@@ -45,10 +45,13 @@ def export(
         histogram: With --by, add the histogram of the radius.
     """
     from nephoclim.errors import InputError
+    from nephoclim.graphs.selection import period_or_time
     from nephoclim.jobs.climatology import climatology
     from nephoclim.jobs.export import export
 
     if by is None:
+        if merged_only := [name for name in variable or () if name.lower().endswith("_fraction")]:
+            raise InputError(f"{merged_only[0]} is a variable of a climatology. Add --by month or --by season.")
         if diurnal or pool_years or min_count != 1 or time_of_day or quantiles or histogram:
             raise InputError("Those options are for a climatology. Add --by month or --by season.")
         path = export(
@@ -63,16 +66,17 @@ def export(
             time=time,
         )
     else:
-        if group or (time and (start or end)):
-            raise InputError("A climatology takes no --group, and either --time or --start and --end. Drop one.")
+        if group:
+            raise InputError("A climatology is merged from the statistics, and takes no --group. Drop it, or --by.")
+        first, last = period_or_time(start, end, time)
         merged = climatology(
             products,
             by,
             diurnal,
             pool_years,
             min_count,
-            start=start or time,
-            end=end or time,
+            start=first,
+            end=last,
             time_of_day=time_of_day,
             quantiles=quantiles or (),
             histogram=histogram,
