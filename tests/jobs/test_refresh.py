@@ -114,6 +114,43 @@ def test_an_empty_period_is_a_warning_and_a_folder_that_has_vanished_is_a_failur
     assert hours_held(job) == [0]
 
 
+def test_imagery_from_before_the_look_back_is_pointed_out(job, capsys):
+    job.write_text(WORKFLOW.replace("/{time:%Y%m%d}", ""))
+    arrive(job, at(0))
+    assert main(["refresh", str(job), "--quiet"]) == 0
+    assert "the sources hold 2012-06-30 20:00 UTC" in capsys.readouterr().err
+
+
+def test_a_past_period_with_no_imagery_fails_unless_the_archive_has_it(job):
+    job.write_text(WORKFLOW.replace('look_back = "3h"', 'start = "2012-06-30"\nend = "2012-06-30"'))
+    assert main(["refresh", str(job)]) == 1
+    arrive(job, at(0))
+    assert main(["refresh", str(job)]) == 0
+    shutil.rmtree(job.parent / "inbox")
+    assert main(["refresh", str(job)]) == 0
+
+
+def test_a_workflow_that_no_longer_fits_is_not_told_of_an_option_that_refresh_lacks(job, capsys):
+    arrive(job, at(0))
+    assert refresh(job, 0) == 0
+    job.write_text(WORKFLOW.replace("[archives]", 'cadence = "30min"\n[archives]'))
+    assert refresh(job, 0) == 2
+    assert capsys.readouterr().err.endswith("job.toml fit its archives, or name new ones in it.\n")
+
+
+def test_the_report_cannot_replace_the_workflow(job):
+    assert refresh(job, 0, "--report", job) == 2
+    assert job.read_text() == WORKFLOW
+
+
+@pytest.mark.parametrize("source", ["inbox", "inbox/{time:%Y%m%d}", "inbox/*/*.nc"])
+def test_brackets_in_the_workflows_own_folder_are_no_pattern(tmp_path, source):
+    (job := tmp_path / "雲 [1]" / "job.toml").parent.mkdir()
+    job.write_text(WORKFLOW.replace("inbox/{time:%Y%m%d}", source))
+    arrive(job, at(0))
+    assert nc.refresh(job, end=at(0)).ingest.added == 1
+
+
 def test_hourly_refreshes_with_late_nwp_end_as_one_clean_run_and_then_rest(job, tmp_path, monkeypatch):
     job.write_text(ANALYSED)
     for hour in range(2):

@@ -9,7 +9,8 @@ from json import dumps
 from pathlib import Path
 from typing import Any
 
-from nephoclim.errors import InputError, NephoclimError
+from nephoclim.errors import NephoclimError
+from nephoclim.outputs import check_path, replacing
 
 
 def refresh(
@@ -22,7 +23,7 @@ def refresh(
     workers: int | None = None,
     scheduler: str | None = None,
     json: bool = False,
-    report: Path | None = None,
+    report: str | None = None,
     quiet: bool = False,
 ) -> int:
     """Find new files, ingest them and run, as a workflow file says. The log goes to standard error.
@@ -44,14 +45,13 @@ def refresh(
     json
         Print a report as JSON.
     report
-        Write that report to this file.
+        Write that report to this .json file.
     quiet
         Log only warnings and errors, so that cron sends mail only then.
     """
     from nephoclim.jobs import refresh as job
 
-    if report is not None and (report.is_dir() or not report.parent.is_dir()):
-        raise InputError(f"The report cannot be written to {report}. Give a file in a folder that exists.")
+    target = None if report is None else check_path(report, (".json",), [workflow])
     with _logging(logging.WARNING if quiet else logging.INFO):
         try:
             chosen: Any = "auto" if workers is None else workers
@@ -59,9 +59,9 @@ def refresh(
         except Exception as error:
             # A monitor must not go on reading the last good report.
             said = str(error) if isinstance(error, NephoclimError) else type(error).__name__
-            _publish({"ok": False, "dry_run": dry_run, "error": said}, json, report)
+            _publish({"ok": False, "dry_run": dry_run, "error": said}, json, target)
             raise
-    _publish(done.as_dict(), json, report)
+    _publish(done.as_dict(), json, target)
     return 1 if done.failures else 0
 
 
@@ -70,9 +70,8 @@ def _publish(facts: dict[str, Any], shown: bool, path: Path | None) -> None:
     if shown:
         print(text)
     if path is not None:
-        draft = path.with_name(f".{path.name}.partial")
-        draft.write_text(f"{text}\n", "utf-8")
-        draft.replace(path)
+        with replacing(path) as draft:
+            draft.write_text(f"{text}\n", "utf-8")
 
 
 class _Lines(logging.Formatter):

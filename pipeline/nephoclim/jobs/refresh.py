@@ -75,7 +75,15 @@ def refresh(
     from ``end``, or from now. ``workers`` and ``scheduler`` replace its cluster. What cannot be read is listed in the
     report's ``failures``, and is tried again next time.
     """
-    return _Refresh(workflow, start, end, workers, scheduler).carry_out(dry_run)
+    checked = _Refresh(workflow, start, end, workers, scheduler)
+    try:
+        return checked.carry_out(dry_run)
+    except InputError as error:
+        cause, _, cure = str(error).partition("\n")
+        if "--rebuild" not in cure:
+            raise
+        # A scheduled job has no such option: it would discard the archive every hour.
+        raise InputError(f"{cause}\nMake {workflow} fit its archives, or name new ones in it.") from error
 
 
 class _Refresh:
@@ -90,6 +98,8 @@ class _Refresh:
             workers, scheduler = workers if cluster.workers is None else cluster.workers, cluster.scheduler
         self.means = Means(workers, scheduler)
         self.failures: list[Failure] = []
+        #: The times of the scenes that were listed, but are not of the period.
+        self.outside: list[np.datetime64] = []
         try:
             check_cluster(workers, scheduler)
             self.wishes = Wishes.checked(imagery.bbox, imagery.resolution, imagery.cadence, None)
@@ -136,8 +146,20 @@ class _Refresh:
             report.newest_image = archive.filled(np.datetime64(max(archive.month_digests), "s"))[-1]
             report.run = self._run(archive, dry_run)
         if not (sources or self.failures):
-            logger.warning("No imagery was found. If some was due, check the sources and the period.")
+            self._note_no_imagery(archive)
         return report
+
+    def _note_no_imagery(self, archive: SceneArchive | None) -> None:
+        """Imagery may be late for a schedule, but a period that is over and has none is a mistake."""
+        message = "No imagery was found. If some was due, check the sources and the period."
+        if self.outside:
+            times = " to ".join(dict.fromkeys(map(format_time, (min(self.outside), max(self.outside)))))
+            message = f"No imagery was found in the period: the sources hold {times}. Widen it, or give --start."
+        is_over = self.workflow.period.end is not None and self.end is not None and self.end < self.now
+        if is_over and not (archive and archive.filled(*self.limits)):
+            self._note([Failure("imagery", message)])
+        else:
+            logger.warning("%s", message)
 
     def _note(self, failures: list[Failure]) -> None:
         for failure in failures:
@@ -157,7 +179,12 @@ class _Refresh:
         if archive is None and self.wishes.cadence is None:
             cadence = own_cadence(found.sources)
             self.wishes = replace(self.wishes, cadence=cadence)
-        wanted = [source for source in found.sources if self._is_in_period(nearest_slot(source.time, cadence))]
+        wanted = []
+        for source in found.sources:
+            if self._is_in_period(nearest_slot(source.time, cadence)):
+                wanted.append(source)
+            else:
+                self.outside.append(source.time)
         return replace(found, sources=wanted)
 
     def _is_in_period(self, slot: np.datetime64) -> bool:

@@ -99,9 +99,14 @@ def read_workflow(path: Location) -> Workflow:
     try:
         # Checked before it is filled in, so that no message can quote a secret from the environment.
         filled = _from_environment(Workflow(**values).model_dump())
-        return Workflow(**_placed(filled, Path(path).expanduser().absolute().parent))
+        return Workflow(**_placed(filled, _folder_of(path)))
     except InputError as error:
         raise InputError(redact(f"{path}: {error}")) from None
+
+
+def _folder_of(path: Location) -> Path:
+    """Without the ``..`` of a relative path. A link to a workflow counts from where the link is."""
+    return Path(path).expanduser().parent.resolve()
 
 
 def _from_environment(value: Any) -> Any:
