@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -103,13 +103,14 @@ def _fill_times(opening: Opening, array: Array, values: NDArray[Any], *chosen: N
         raise NephoclimError(f"{store.name} has gained earlier images since it was opened. Open it again.")
 
 
-@cache
-def _table(channel: str) -> NDArray[np.float32]:
-    return CHANNELS[channel].unpack(np.arange(1 << 16, dtype=np.uint16).view(np.int16))
-
-
 def _unpack(channel: str, packed: NDArray[np.int16], target: NDArray[np.float32]) -> None:
-    """``Variable.unpack`` by look-up, in pieces whose widened indices stay in the processor's cache."""
-    table, step = _table(channel), max(1, 32768 // packed.shape[1])
-    for row in range(0, len(packed), step):
-        table.take(packed[row : row + step].view(np.uint16), out=target[row : row + step], mode="wrap")
+    """``Variable.unpack`` to the last bit, in single precision: the sum is exact, so there is one rounding."""
+    variable = CHANNELS[channel]
+    per_unit, block = round(1 / variable.scale), max(1, 32768 // packed.shape[1])
+    for row in range(0, len(packed), block):
+        steps, values = packed[row : row + block], target[row : row + block]
+        values[...] = steps
+        values += variable.offset * per_unit
+        values /= per_unit
+        if steps.min() == variable.fill:
+            values[steps == variable.fill] = np.nan

@@ -1,8 +1,8 @@
 """The cloud analysis as a graph. ``analyse`` hands it to dask whole, and a run cuts it into pieces of work."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +10,9 @@ import xarray as xr
 from dask.task_spec import List, Task
 
 from nephoclim.graphs.blocks import Tile
-from nephoclim.graphs.recipe import Key, Recipe, evaluate
+from nephoclim.graphs.recipe import Key
 from nephoclim.graphs.surroundings import Surroundings
+from nephoclim.graphs.work import Work
 from nephoclim.layout.axes import like_input
 from nephoclim.methods import published
 from nephoclim.methods.cloud_type import halo
@@ -20,8 +21,7 @@ from nephoclim.methods.improved.history import REMEMBERED, history_of, sighting_
 from nephoclim.methods.improved.signals import signals_of
 from nephoclim.methods.inputs import Channels, Field
 from nephoclim.methods.packing import Packed, pack
-from nephoclim.methods.published import Fields, Image, seen_ir1
-from nephoclim.methods.site import Air
+from nephoclim.methods.published import Image, seen_ir1
 from nephoclim.physics.geometry import earth_sun_distance, sun_direction
 from nephoclim.sensors import PlanckBand
 from nephoclim.settings import SettingsLike, as_method
@@ -41,21 +41,6 @@ class Inputs(NamedTuple):
     #: Further images, for the variables in ``MONTH_DEPENDENT``.
     month: tuple[int, ...]
     nwp: tuple[np.datetime64, ...]
-
-
-@dataclass(frozen=True)
-class Work:
-    """A piece of the graph, for one worker. Iterating it gives a group's name, an image, and packed arrays."""
-
-    graph: dict[Key, Any]
-    outputs: list[tuple[str, int | None, Key]]
-    #: Gives the tasks that ``graph`` lacks.
-    recipe: Recipe | None = None
-
-    def __iter__(self) -> Iterator[tuple[str, Any, Packed]]:
-        keys = [key for _, _, key in self.outputs]
-        results = evaluate(self.recipe.tasks(keys, self.graph) if self.recipe else self.graph, keys)
-        return ((group, image, next(results)) for group, image, _ in self.outputs)
 
 
 class Analysis(Surroundings):
@@ -100,20 +85,8 @@ class Analysis(Surroundings):
         recipe = copy.copy(self)
         recipe.scenes, recipe.blocks = xr.Dataset(), stored
         steps = [self._terrain] if self.atmosphere is None else [self._terrain, self._model_ground]
-        return Work(self.cut([self.key(step, self._with_halo(core)) for step in steps]), outputs, recipe)
-
-    def whole_image(self, image: int) -> tuple[Fields, Air]:
-        """One image's unpacked variables and its atmosphere, computed here and now, a band at a time."""
-        whole, height = Tile(0, self.grid.rows, 0, self.grid.columns), self.grid.band_rows()
-        bands = (
-            whole._replace(top=top, bottom=min(top + height, whole.bottom)) for top in range(0, whole.bottom, height)
-        )
-        keys = [self.key(self._air, image, whole), *(self.key(self._clouds, image, band) for band in bands)]
-        air, *parts = evaluate(self.cut(keys), keys)
-        packed = {name: np.concatenate([part[name] for part in parts]) for name in self.variables}
-        return {
-            name: kind.unpack(packed[name]) if kind.masked else packed[name] for name, kind in self.variables.items()
-        }, air
+        ground = self.cut([self.key(step, self._with_halo(core)) for step in steps])
+        return Work(ground, outputs, recipe, (*self.key(self._nwp_profile), *self.key(self._reference_profile)))
 
     def dataset(self) -> xr.Dataset:
         """Unpacked as xarray unpacks an archive, so that a lazy value and a stored one agree to the last bit."""

@@ -14,7 +14,8 @@ from nephoclim.graphs.analysis import Analysis
 from nephoclim.graphs.blocks import Tile
 from nephoclim.graphs.recipe import evaluate
 from nephoclim.methods.inputs import Field
-from nephoclim.methods.site import Terrain
+from nephoclim.methods.published import Fields
+from nephoclim.methods.site import Air, Terrain
 from nephoclim.times import TimeLike, format_time, parse_period
 from nephoclim.variables.definition import Variable
 from nephoclim.variables.points import POINT_AXES
@@ -51,6 +52,19 @@ class Images(Analysis):
 
     def read(self, name: str, image: int) -> Field:
         return self._now(self._pixels, name, image, self._whole)
+
+    def whole_image(self, image: int) -> tuple[Fields, Air]:
+        """One image's unpacked variables and its atmosphere, computed a band at a time."""
+        whole, height = self._whole, self.grid.band_rows()
+        bands = (
+            whole._replace(top=top, bottom=min(top + height, whole.bottom)) for top in range(0, whole.bottom, height)
+        )
+        keys = [self.key(self._air, image, whole), *(self.key(self._clouds, image, band) for band in bands)]
+        air, *parts = evaluate(self.cut(keys), keys)
+        packed = {name: np.concatenate([part[name] for part in parts]) for name in self.variables}
+        return {
+            name: kind.unpack(packed[name]) if kind.masked else packed[name] for name, kind in self.variables.items()
+        }, air
 
     def row_times(self, image: int) -> NDArray[np.datetime64]:
         """When each row was scanned. A row that does not say takes the time of those around it."""

@@ -13,6 +13,7 @@ from nephoclim.methods.windows import (
     TEMPERATURE_BITS,
     Sums,
     in_steps,
+    moving_rows,
     part,
     scatter,
     sum_across,
@@ -132,7 +133,7 @@ def apply_correlation_test(tests: Bits, ir1: Field, wv: Field, limits: TypeSetti
     (height, width), half = ir1.shape, limits.cirrus_window // 2
     columns, sums = np.zeros((4, width + 2 * half), np.int64), np.empty((4, width), np.int64)
     for row in range(-half, height):
-        for edge, sign in ((row + half, 1), (row - half - 1, -1)):
+        for edge, sign in moving_rows(row, half):
             if 0 <= edge < height:
                 _add_cold_cells(columns, half, tests, ir1, wv, edge, sign)
         if row < 0:

@@ -14,6 +14,7 @@ from nephoclim.methods.windows import (
     TEMPERATURE_BITS,
     Sums,
     in_steps,
+    moving_rows,
     part,
     scatter,
     sum_across,
@@ -82,7 +83,7 @@ def apply_low_cloud_tests(
     (height, width), half = ir1.shape, limits.low_window // 2
     columns, sums = np.zeros((2, width + 2 * half), np.int64), np.empty((2, width), np.int64)
     for row in range(-half, height):
-        for edge, sign in ((row + half, 1), (row - half - 1, -1)):
+        for edge, sign in moving_rows(row, half):
             if 0 <= edge < height:
                 _add_low_cells(columns, half, tests, ir4, edge, sign)
         if row < 0:

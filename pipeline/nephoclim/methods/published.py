@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nephoclim.compiled import kernel
-from nephoclim.methods import cloud_type, detection, height
+from nephoclim.methods import cloud_type, detection, height, intercept
 from nephoclim.methods.clear_sky import TenDay
 from nephoclim.methods.detection import Background
 from nephoclim.methods.inputs import Angles, Bits, Channels, CloudTop, Codes, Field, MonthlyMap
@@ -48,11 +48,11 @@ def analyse_image(
 ) -> Fields:
     """Every variable of ``clouds``."""
     channels, angles, terrain, air = image.channels, image.angles, image.terrain, image.air
-    shift = np.zeros_like(air.surface_ir1)
+    ground = height.Ground(terrain.elevation, air.surface_ir1, np.zeros_like(air.surface_ir1))
     if air.is_reference:
         anchor = anchor_shift(air, terrain, ten_day.ir1, ten_day.days, settings.atmosphere)
-        shift = np.where(np.isnan(anchor), shift, anchor)
-    ground = height.Ground(terrain.elevation, air.surface_ir1 + shift, shift)
+        shift = np.where(np.isnan(anchor), ground.shift, anchor)
+        ground = ground._replace(ir1=ground.ir1 + shift, shift=shift)
     background = Background(
         terrain.surface_class,
         ground.ir1,
@@ -101,7 +101,7 @@ def apply_upper_tests(
 
 def top_temperature(tests: Bits, quality: Bits, channels: Channels, settings: Settings) -> Field:
     half = settings.types.cirrus_window // 2
-    return height.top_temperature(tests, quality, channels.ir1, channels.wv, half, settings.height.limits())
+    return intercept.top_temperature(tests, quality, channels.ir1, channels.wv, half, settings.height.limits())
 
 
 def radius_of(image: Image, monthly: MonthlyMap, surface_ir1: Field, settings: Settings) -> Retrieval:

@@ -43,7 +43,9 @@ class Retrieval(NamedTuple):
 
 
 def bit(flag: Quality, where: Mask) -> Bits:
-    return where * np.uint32(flag)
+    bits = where.astype(np.uint32)
+    bits *= np.uint32(flag)
+    return bits
 
 
 def cosine(degrees: float) -> float:

@@ -20,6 +20,12 @@ def in_steps(temperature: float, counted: bool) -> np.int32:
     return np.int32(temperature * np.float32(STEPS_PER_KELVIN) + np.float32(0.5) if counted else np.float32(0))
 
 
+@kernel
+def moving_rows(row: int, half: int) -> tuple[tuple[int, int], tuple[int, int]]:
+    """The row that enters a window as it slides down to ``row``, and the one that leaves, each with its sign."""
+    return (row + half, 1), (row - half - 1, -1)
+
+
 @step
 def sum_across(columns: Sums, half: int, sums: Sums) -> None:
     """Each term's sum over ``half`` columns to either side. ``columns`` has ``half`` zeros at each end."""

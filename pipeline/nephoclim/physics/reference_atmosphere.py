@@ -1,13 +1,13 @@
 """The atmosphere that stands in for NWP: the AFGL 1986 profiles, blended by latitude and season."""
 
 import tomllib
+from collections.abc import Callable
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.interpolate import PchipInterpolator
 
 PRESSURE = np.array([1000, 950, 900, 850, 800, 700, 600, 500, 400, 300, 250, 200, 150, 125, 100, 85, 70, 50], float)
 
@@ -80,7 +80,9 @@ def _in_season(extremes: NDArray[np.float64], days_past_summer: float) -> NDArra
 
 
 @cache
-def _climate() -> tuple[PchipInterpolator, PchipInterpolator]:
+def _climate() -> tuple[Callable[..., NDArray[np.float64]], Callable[..., NDArray[np.float64]]]:
+    from scipy.interpolate import PchipInterpolator  # Slow to import, and of no use to a run with NWP.
+
     tables = tomllib.loads((files("nephoclim") / "data" / "atmospheres.toml").read_text("utf-8"))
     profiles = {name: _on_levels(table) for name, table in tables.items()}
     air = [
