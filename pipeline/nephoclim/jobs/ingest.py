@@ -19,7 +19,8 @@ from nephoclim.files import FileRef, Location, StorageOptions, as_locations, exp
 from nephoclim.jobs.cluster import Cluster, Workers, check_cluster, open_cluster
 from nephoclim.jobs.ingesting.finding import Found, add_to_catalogue, find_scenes
 from nephoclim.jobs.ingesting.plan import Plan, Wishes, make_plan
-from nephoclim.jobs.ingesting.tasks import Batch, Outcome, SlotWork, ingest_batch, scenes_in_a_task
+from nephoclim.jobs.ingesting.slots import SlotWork
+from nephoclim.jobs.ingesting.tasks import Batch, Outcome, ingest_batch, scenes_in_a_task
 from nephoclim.jobs.progress import show_progress
 from nephoclim.readers.source import Failure, SceneSource
 from nephoclim.times import DurationLike, TimeLike, format_duration

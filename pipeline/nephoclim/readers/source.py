@@ -15,6 +15,8 @@ from nephoclim.scene import Scene
 
 #: Held from opening an HDF5 or NetCDF file until closing it. Neither C library is safe in threads.
 HDF5_LOCK = threading.RLock()
+#: The first of these that a scene has gives its extent, its times and the satellite's position, whichever came first.
+LEADING_ORDER = ("ir1", "ir2", "wv", "ir4", "vis")
 
 
 class Failure(NamedTuple):

@@ -1,1 +1,1 @@
-"""The parts of an ingest: finding its scenes, its plan and its tasks."""
+"""The parts of an ingest: finding its scenes, choosing them for each slot, its plan and its tasks."""

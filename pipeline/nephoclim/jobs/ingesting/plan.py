@@ -13,7 +13,7 @@ from nephoclim.archive.scene_writer import Layout
 from nephoclim.archive.scenes import SceneArchive
 from nephoclim.errors import InputError, MissingExtraError
 from nephoclim.grid import DEFAULT_RESOLUTION, Grid
-from nephoclim.jobs.ingesting.tasks import SlotWork
+from nephoclim.jobs.ingesting.slots import SlotWork
 from nephoclim.readers.source import SceneSource
 from nephoclim.times import DAY, HOUR, SECOND, DurationLike, TimeLike, format_duration, parse_time
 

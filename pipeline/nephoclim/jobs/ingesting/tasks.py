@@ -1,4 +1,4 @@
-"""What an ingest task does: decide which sources a slot needs, decode them, and stage the channels that are new."""
+"""What an ingest task does: decode the sources that a slot needs, and stage the channels that are new."""
 
 import logging
 import math
@@ -17,37 +17,16 @@ from nephoclim.archive.store import Store
 from nephoclim.errors import InputError, NephoclimError
 from nephoclim.files import cause, redact
 from nephoclim.grid import TILE_CELLS, Grid
-from nephoclim.readers.source import Failure, OutsideBoxError, SceneSource
+from nephoclim.jobs.ingesting.slots import UNSIGNED, SlotWork, mark_of, seconds_of, wanted_channels
+from nephoclim.readers.source import LEADING_ORDER, Failure, OutsideBoxError, SceneSource
 from nephoclim.scene import Scene
 from nephoclim.variables.scenes import CHANNELS
 
-#: A slot's longitude and row times come with the first of these that it has, whichever arrived first.
-_PRECEDENCE = ("ir1", "ir2", "wv", "ir4", "vis")
 _PLANCK = ("ir4_wavenumber", "ir4_planck_offset", "ir4_planck_slope")
-#: The mark of a source with no signature. It never counts as a match, so such a source is always read.
-_UNSIGNED = "unsigned"
 _MOST_IN_A_TASK = 500
 _CELLS_PACKED_AT_ONCE = 1 << 16
 
 logger = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class SlotWork:
-    """A slot's record, and the sources that fall in it."""
-
-    slot: np.datetime64
-    record: Slot
-    sources: Sequence[SceneSource]
-
-    def ranked(self) -> list[SceneSource]:
-        """The nearest first. Of two at one time, the later revision, and then the one that was given later."""
-        by_age = sorted(self.sources, key=lambda source: max(source.revisions.values(), default=""))[::-1]
-        return sorted(by_age, key=lambda source: _distance(_seconds(source.time), self.slot))
-
-    def is_needed(self) -> bool:
-        settled: set[str] = set()
-        return any(_wanted(self.slot, self.record, source, settled) for source in self.ranked())
 
 
 @dataclass
@@ -84,7 +63,7 @@ def _ingest_slot(batch: Batch, work: SlotWork) -> Outcome:
     outcome = Outcome(SlotUpdate(work.slot, work.record))
     settled: set[str] = set()
     for source in work.ranked():
-        if not (names := _wanted(work.slot, outcome.update.record, source, settled)):
+        if not (names := wanted_channels(work.slot, outcome.update.record, source, settled)):
             continue
         try:
             scene = source.read(batch.grid)
@@ -102,39 +81,16 @@ def _ingest_slot(batch: Batch, work: SlotWork) -> Outcome:
     return outcome
 
 
-def _wanted(slot: np.datetime64, record: Slot, source: SceneSource, settled: set[str]) -> list[str]:
-    """The channels that a source may change. Those that the slot already has from it are added to ``settled``."""
-    time = _seconds(source.time)
-    if (record.is_filled or settled) and _distance(time, slot) > _distance(record.time, slot):
-        return []
-    wanted = []
-    for name in source.signatures:
-        stored = record.channels.get(name) if time == record.time else None
-        mark, revision = _mark(source, name), source.revisions.get(name, "")
-        if stored and mark == stored.source != _UNSIGNED:
-            settled.add(name)
-        elif stored and _is_other_revision(stored, revision, source.bands.get(name, "")):
-            wanted += [name] * (revision > stored.revision)
-        elif name not in settled and mark not in record.empty:
-            wanted.append(name)
-    return wanted
-
-
-def _is_other_revision(stored: Stored, revision: str, band: str) -> bool:
-    """Bands are made one after another, so another band's stamp says nothing of which to keep."""
-    return band == stored.band and bool(revision and stored.revision) and revision != stored.revision
-
-
 def _merge(batch: Batch, update: SlotUpdate, source: SceneSource, scene: Scene, names: list[str]) -> set[str]:
     """Take these channels of a scene into the update, and give those that hold any value."""
-    old, time = update.record, _seconds(source.time)
+    old, time = update.record, seconds_of(source.time)
     taken: dict[str, Stored] = {}
     for name in names:
         packed = _packed(name, scene.channels[name]) if name in scene.channels else None
         if packed is not None and (packed != CHANNELS[name].fill).any():
             content = digest(packed)
             stamp = _stamp_or_stage(batch, update, name, packed, content)
-            origin = _mark(source, name), source.revisions.get(name, ""), source.bands.get(name, "")
+            origin = mark_of(source, name), source.revisions.get(name, ""), source.bands.get(name, "")
             taken[name] = Stored(content, stamp, *origin)
     update.offered.update(scene.channels.keys() & names)
     _mark_empty(update, source, [name for name in names if name not in taken])
@@ -142,7 +98,7 @@ def _merge(batch: Batch, update: SlotUpdate, source: SceneSource, scene: Scene, 
         return set()
     kept = old if time == old.time else Slot()
     channels, details = {**kept.channels, **taken}, dict(kept.details)
-    if min(channels, key=_PRECEDENCE.index) in taken:
+    if min(channels, key=LEADING_ORDER.index) in taken:
         update.row_times = _row_times(scene, time, batch.grid)
         details |= {"satellite_longitude": float(scene.satellite_longitude), "rows": digest(update.row_times)}
     if "ir4" in taken:
@@ -154,7 +110,7 @@ def _merge(batch: Batch, update: SlotUpdate, source: SceneSource, scene: Scene, 
 
 
 def _mark_empty(update: SlotUpdate, source: SceneSource, names: list[str]) -> None:
-    marks = {*update.record.empty, *(_mark(source, name) for name in names)} - {_UNSIGNED}
+    marks = {*update.record.empty, *(mark_of(source, name) for name in names)} - {UNSIGNED}
     update.record = replace(update.record, empty=tuple(sorted(marks)))
 
 
@@ -194,18 +150,3 @@ def _unread(source: SceneSource, error: Exception) -> Failure:
     if isinstance(error, NephoclimError):
         return Failure(source.name, redact(str(error)), isinstance(error, InputError))
     return Failure(source.name, f"{source.name} cannot be read: {cause(error)}. Check the file.", is_bad_input=False)
-
-
-def _mark(source: SceneSource, channel: str) -> str:
-    signature = source.signatures[channel]
-    return digest([channel, _seconds(source.time), signature]) if signature else _UNSIGNED
-
-
-def _seconds(time: np.datetime64) -> int:
-    return int(time.astype("M8[s]").astype(np.int64))
-
-
-def _distance(time: int, slot: np.datetime64) -> tuple[int, bool]:
-    """Of two equally near, the later ranks first: its scan, not the other's, starts within the slot."""
-    offset = time - _seconds(slot)
-    return abs(offset), offset < 0

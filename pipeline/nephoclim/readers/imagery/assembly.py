@@ -18,7 +18,7 @@ from nephoclim.physics.geometry import earth_sun_distance
 from nephoclim.readers.imagery.parts import DamageError, Image, Part
 from nephoclim.readers.imagery.raster import scan_angle
 from nephoclim.readers.imagery.resampling import Overlap, Pixels, overlap
-from nephoclim.readers.source import HDF5_LOCK, OutsideBoxError, SceneSource
+from nephoclim.readers.source import HDF5_LOCK, LEADING_ORDER, OutsideBoxError, SceneSource
 from nephoclim.scene import Scene
 from nephoclim.times import SECOND, format_time
 from nephoclim.variables.scenes import VALID_RANGE
@@ -27,8 +27,6 @@ from nephoclim.variables.scenes import VALID_RANGE
 _SEGMENT_MARGIN = 5e-4
 #: How long before and after a scene's nominal start its lines may be scanned, in seconds.
 _SCAN_LIMITS = (-600, 2700)
-#: The first of these that a scene has gives its extent, its times and the satellite's position.
-_LEADING_ORDER = ("ir1", "ir2", "ir4", "wv", "vis")
 
 
 @contextmanager
@@ -127,7 +125,7 @@ class ImagerySource(SceneSource):
         self.parts = tuple(part for part in parts if not part.role)
         self.companions = tuple(part for part in parts if part.role)
         self.bands = {channel: band for channel, band in wanted.items() if self._holding(band)}
-        self.leading = next(channel for channel in _LEADING_ORDER if channel in self.bands)
+        self.leading = next(channel for channel in LEADING_ORDER if channel in self.bands)
         first = self._holding(self.bands[self.leading])[0]
         self.format, self.platform, self.time, self.name = first.format, first.platform, first.time, first.file.name
         self.signatures = {channel: _signature(band, parts) for channel, band in self.bands.items()}
@@ -170,7 +168,7 @@ class ImagerySource(SceneSource):
             )
         if all(np.isnan(canvas.values).all() for canvas in canvases.values()):
             raise OutsideBoxError(f"{self.name} has no valid pixel in the box {box}. Remove it, or give another box.")
-        leading = next(canvases[channel] for channel in _LEADING_ORDER if channel in canvases)
+        leading = next(canvases[channel] for channel in LEADING_ORDER if channel in canvases)
         return Scene(
             platform=self.platform,
             time=self.time,
