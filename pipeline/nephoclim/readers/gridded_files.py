@@ -19,8 +19,8 @@ from nephoclim.layout.axes import find_axis
 from nephoclim.layout.coordinates import as_times, in_time_order
 from nephoclim.layout.lazy import Selection, on_demand
 from nephoclim.readers.netcdf import HDF5, check_whole, is_netcdf
-from nephoclim.readers.nwp_zip import Member
 from nephoclim.readers.source import HDF5_LOCK
+from nephoclim.readers.zipped import Member
 
 File = FileRef | Member
 

@@ -1,4 +1,5 @@
-import pickle
+"""GRIB, NetCDF, zips and Zarr, written to each centre's layout."""
+
 import zipfile
 
 import dask.array
@@ -8,94 +9,21 @@ import pandas as pd
 import pytest
 import xarray as xr
 import zarr
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from nephoclim.errors import InputError
-from nephoclim.files import expand
 from nephoclim.grid import Grid
 from nephoclim.layout.atmosphere import as_atmosphere, cut_out
-from nephoclim.physics.window import vapour_above
-from nephoclim.readers import nwp_zip
-from nephoclim.readers.nwp import open_atmosphere, readable_atmosphere
+from nephoclim.readers import zipped as zip_reader
+from nephoclim.readers.nwp import open_atmosphere
 from tests.support.layouts import (
-    GRAVITY,
     GRIB_KINDS,
     as_era5,
-    assert_same,
-    clean_atmosphere,
-    clean_scenes,
     grib_messages,
     write_grib,
 )
+from tests.support.nwp import ALOFT, CLEAN, assert_decoded, opened, saved, zipped
 
 eccodes = pytest.importorskip("eccodes")
-
-CLEAN = clean_atmosphere()
-ALOFT = ["air_temperature", "geopotential_height", "specific_humidity"]
-GFS = "gfs.t12z.pgrbf120.2p5deg.grib2"
-
-
-def opened(paths):
-    """As a worker receives it."""
-    return pickle.loads(pickle.dumps(open_atmosphere(paths)))
-
-
-def assert_decoded(found, expected=CLEAN):
-    assert set(found.data_vars) == set(expected.data_vars)
-    assert_same(found, expected, rtol=2e-5)
-
-
-def saved(dataset, path, **options):
-    dataset.to_netcdf(path, **options)
-    return path
-
-
-@pytest.fixture(scope="module")
-def gfs(real_data):
-    return open_atmosphere(real_data / "nwp" / GFS).load()
-
-
-@pytest.fixture(scope="module")
-def gfs_by_eccodes(real_data):
-    """The real file's fields by ecCodes's own names and its own walk through the file."""
-    fields = {}
-    with (real_data / "nwp" / GFS).open("rb") as file:
-        while handle := eccodes.codes_grib_new_from_file(file):
-            key = tuple(eccodes.codes_get(handle, name) for name in ("shortName", "typeOfLevel", "level"))
-            if key[0] in ("t", "gh", "orog", "pwat", "sp"):
-                fields[key] = eccodes.codes_get_values(handle).reshape(73, 144)
-            eccodes.codes_release(handle)
-    return fields
-
-
-def test_the_real_gfs_forecast_is_read_at_its_valid_time_and_from_the_right_kinds_of_level(gfs, gfs_by_eccodes):
-    assert list(gfs.time.values) == [np.datetime64("2011-01-15T12")]
-    assert gfs.sizes == {"time": 1, "level": 26, "lat": 73, "lon": 144}
-    for level in gfs.level.values:
-        for ours, theirs in (("air_temperature", "t"), ("geopotential_height", "gh")):
-            expected = gfs_by_eccodes[theirs, "isobaricInhPa", level]
-            np.testing.assert_allclose(gfs[ours].sel(level=level)[0], expected, rtol=1e-6)
-    np.testing.assert_allclose(gfs.surface_temperature[0], gfs_by_eccodes["t", "surface", 0], rtol=1e-6)
-    np.testing.assert_allclose(gfs.surface_altitude[0], gfs_by_eccodes["orog", "surface", 0], rtol=1e-6)
-    assert gfs.surface_altitude.sel(lat=32.5, lon=87.5) > 4500  # Tibet
-
-
-def test_the_real_gfs_humidity_adds_up_to_the_models_own_precipitable_water(gfs, gfs_by_eccodes):
-    humidity, below = gfs.specific_humidity[0].values, gfs_by_eccodes["sp", "surface", 0] / 100 - 1000
-    ours = vapour_above(gfs.level, humidity)[0] + humidity[0] * below * 100 / GRAVITY
-    error = (ours - gfs_by_eccodes["pwat", "atmosphereSingleLayer", 0])[below > 0]
-    assert np.sqrt(np.mean(error**2)) < 0.5
-
-
-def test_the_real_era5_file_is_turned_round_and_its_geopotential_made_height(real_data):
-    path = real_data / "nwp" / "era5_tl31_19590102T00.nc"
-    found, raw = opened(path), xr.load_dataset(path)
-    assert set(found.data_vars) == set(ALOFT)
-    ours = found.isel(time=0).sel(lat=36, lon=140, method="nearest")
-    theirs = raw.sel(latitude=36, longitude=140, method="nearest").sortby("level", ascending=False)
-    np.testing.assert_array_equal(ours.air_temperature, theirs.temperature)
-    np.testing.assert_allclose(ours.geopotential_height, theirs.geopotential / GRAVITY, rtol=1e-6)
 
 
 @pytest.mark.parametrize("kind", GRIB_KINDS)
@@ -159,13 +87,6 @@ def new_store_files(folder):
     return [saved(levels, folder / "levels.nc"), saved(single, folder / "single.nc")]
 
 
-def zipped(path, members):
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in members.items():
-            archive.writestr(name, data)
-    return path
-
-
 def test_era5_from_the_new_store_has_its_single_levels_in_a_file_of_their_own(tmp_path):
     assert_decoded(opened(new_store_files(tmp_path)))
 
@@ -200,7 +121,7 @@ def test_a_zip_named_nc_is_read_and_no_member_lands_anywhere(tmp_path, monkeypat
 
 
 def test_a_zip_past_the_limit_is_refused_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr(nwp_zip, "_unpacked", None)
+    monkeypatch.setattr(zip_reader, "_unpacked", None)
     with zipfile.ZipFile(tmp_path / "bomb.nc", "w") as archive:
         archive.writestr("levels.nc", b"CDF\1")
         archive.filelist[0].file_size = 1 << 40
@@ -272,123 +193,3 @@ def test_a_rewritten_chunk_of_a_zarr_store_changes_the_signature_of_its_time(tmp
     before = open_atmosphere(tmp_path / "a.zarr").source_signature
     zarr.open_array(tmp_path / "a.zarr" / "surface_temperature")[1] = 280
     assert (before == open_atmosphere(tmp_path / "a.zarr").source_signature).values.tolist() == [True, False]
-
-
-def cut_short(path, kept):
-    path.write_bytes(path.read_bytes()[:kept])
-
-
-def written(path, data):
-    path.write_bytes(data)
-
-
-def members_of_an_ensemble(path):
-    keys = [{"productDefinitionTemplateNumber": 1, "perturbationNumber": number} for number in (1, 2)]
-    path.write_bytes(
-        b"".join(message for each in keys for message in grib_messages(CLEAN[["air_temperature"]], **each))
-    )
-
-
-def on_a_reduced_grid(path):
-    handle = eccodes.codes_grib_new_from_samples("reduced_gg_pl_32_grib2")
-    path.write_bytes(eccodes.codes_get_message(handle))
-    eccodes.codes_release(handle)
-
-
-def with_a_huge_grid(path):
-    message = grib_messages(CLEAN[["air_temperature"]].isel(time=[0], level=[0]))[0]
-    handle = eccodes.codes_new_from_message(message)
-    at = eccodes.codes_get_offset(handle, "Ni")
-    eccodes.codes_release(handle)
-    path.write_bytes(message[:at] + (10**6).to_bytes(4) * 2 + message[at + 8 :])
-
-
-@pytest.mark.parametrize(
-    ("make", "message"),
-    [
-        (lambda path: written(path, b""), "is empty"),
-        (lambda path: written(path, b"<html>Please log in</html>"), "not GRIB, NetCDF or Zarr"),
-        (lambda path: saved(clean_scenes(), path), "holds no temperature"),
-        (lambda path: cut_short(write_grib(path, CLEAN), -10), "truncated"),
-        (lambda path: cut_short(saved(CLEAN, path), -100), "truncated"),
-        (lambda path: cut_short(saved(CLEAN, path, format="NETCDF3_CLASSIC"), -4), "truncated"),
-        (lambda path: cut_short(zipped(path, {"a.nc": b"CDF\1"}), -4), "truncated"),
-        (lambda path: saved(CLEAN.drop_dims("level"), path), "no air_temperature"),
-        (lambda path: saved(CLEAN.assign(specific_humidity=CLEAN.specific_humidity * np.nan), path), "missing every"),
-        (
-            lambda path: saved(CLEAN.assign(surface_temperature=CLEAN.surface_temperature * 0 + 9.97e36), path),
-            "missing",
-        ),
-        (lambda path: write_grib(path, CLEAN.assign(air_temperature=CLEAN.air_temperature * np.nan)), "missing every"),
-        (members_of_an_ensemble, "several members"),
-        (on_a_reduced_grid, "reduced_gg grid"),
-        (with_a_huge_grid, "past the limit"),
-    ],
-)
-def test_a_wrong_file_is_refused_by_name(tmp_path, make, message):
-    make(tmp_path / "bad.nc")
-    with pytest.raises(InputError, match=rf"(?s)bad\.nc.*{message}"):
-        open_atmosphere(tmp_path / "bad.nc")
-
-
-@pytest.mark.parametrize(
-    ("second", "message"),
-    [
-        (CLEAN[ALOFT], "surface_temperature is absent at 2012-06-01 06:00"),
-        (CLEAN.isel(lon=slice(6)), "on other cells"),
-        (
-            CLEAN.sel(level=slice(500, 100)),
-            r"second\.nc: air_temperature at 2012-06-01 06:00 UTC is on levels from 500",
-        ),
-    ],
-)
-def test_files_that_do_not_fit_together_are_refused(tmp_path, second, message):
-    saved(CLEAN.isel(time=[0]), tmp_path / "first.nc")
-    saved(second.isel(time=[1]), tmp_path / "second.nc")
-    with pytest.raises(InputError, match=message):
-        open_atmosphere(tmp_path)
-
-
-def test_an_empty_folder_is_an_error_unless_files_are_still_to_come(tmp_path):
-    assert readable_atmosphere(expand(tmp_path)) == (None, [])
-    with pytest.raises(InputError, match="No weather-model file"):
-        open_atmosphere(tmp_path)
-
-
-@pytest.mark.parametrize(
-    "key", ["indicatorOfUnitForForecastTime", "bitsPerValue", "numberOfGroupsOfDataValues", "referenceForGroupWidths"]
-)
-def test_damage_that_would_abort_eccodes_is_caught_before_it(tmp_path, key):
-    first, *others = grib_messages(CLEAN[ALOFT].isel(time=[0], level=[0, 4]))
-    handle = eccodes.codes_new_from_message(first)
-    eccodes.codes_set(handle, "packingType", "grid_complex_spatial_differencing")
-    message, at = bytearray(eccodes.codes_get_message(handle)), eccodes.codes_get_offset(handle, key)
-    eccodes.codes_release(handle)
-    (tmp_path / "sound.grib2").write_bytes(b"".join([message, *others]))
-    np.testing.assert_allclose(
-        opened(tmp_path / "sound.grib2").air_temperature[0, 0], CLEAN.air_temperature[0, 0], 1e-4
-    )
-    message[at] = 255
-    (tmp_path / "bad.grib2").write_bytes(b"".join([message, *others]))
-    with pytest.raises(InputError, match=r"bad\.grib2 is a truncated or damaged"):
-        open_atmosphere(tmp_path / "bad.grib2").load()
-
-
-@pytest.fixture(scope="module", params=["gfs", "era5"])
-def small_grib(request, tmp_path_factory):
-    messages = grib_messages(CLEAN[ALOFT].isel(time=[0], level=[0, 4], lat=[0, 1], lon=[0, 1]), request.param)
-    return messages, tmp_path_factory.mktemp("damaged") / "damaged.grib"
-
-
-@settings(max_examples=25)
-@given(changes=st.lists(st.tuples(st.integers(0, 5), st.integers(0, 199), st.integers(0, 255)), min_size=1, max_size=3))
-def test_damaged_grib_gives_only_our_own_errors(small_grib, changes):
-    messages, path = [bytearray(message) for message in small_grib[0]], small_grib[1]
-    for which, at, byte in changes:
-        messages[which][at % len(messages[which])] = byte
-    path.write_bytes(b"".join(messages))
-    try:
-        outcome = open_atmosphere(path).load().attrs["source_files"]
-    except InputError as error:
-        outcome = str(error)
-    assert "damaged.grib" in outcome

@@ -16,8 +16,8 @@ from nephoclim.errors import InputError, require
 from nephoclim.files import cause
 from nephoclim.layout.lazy import Selection, on_demand, selected_shape
 from nephoclim.readers.gridded_files import File
-from nephoclim.readers.nwp_messages import Message, assembled, damaged, wanted_messages
-from nephoclim.readers.nwp_soundness import check_message
+from nephoclim.readers.nwp.messages import Message, assembled, damaged, wanted_messages
+from nephoclim.readers.nwp.soundness import check_message
 
 #: A global grid at 0.05° has 26 million.
 MOST_MODEL_CELLS = 30_000_000

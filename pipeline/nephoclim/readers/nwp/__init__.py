@@ -16,11 +16,11 @@ from nephoclim.layout.scenes import is_simulated
 from nephoclim.layout.weather_fields import field_names, weather_fields
 from nephoclim.readers.gridded_files import File, chunk_stamps, open_lazily, stamp
 from nephoclim.readers.netcdf import is_netcdf
-from nephoclim.readers.nwp_grib import GribReader
-from nephoclim.readers.nwp_messages import LONGEST_GAP, is_grib
-from nephoclim.readers.nwp_parts import Part, combined
-from nephoclim.readers.nwp_zip import first_bytes, members
+from nephoclim.readers.nwp.grib import GribReader
+from nephoclim.readers.nwp.messages import LONGEST_GAP, is_grib
+from nephoclim.readers.nwp.parts import Part, combined
 from nephoclim.readers.source import Failure
+from nephoclim.readers.zipped import first_bytes, members
 from nephoclim.times import parse_period
 
 Inputs = Location | FileRef | Iterable[Location | FileRef]
