@@ -203,6 +203,13 @@ def test_unpacked_ceres_half_disks_join_and_the_visible_band_is_averaged(tmp_pat
     assert source.default_grid(0.02).bbox == pytest.approx((85.02, -59.98, 204.98, 59.98))
 
 
+def test_ceres_files_may_be_compressed_one_by_one(tmp_path):
+    (tmp_path / f"IMG_DK01IR1_{TIME}.geoss.gz").write_bytes(gzip.compress(ceres_counts(), 1))
+    (tmp_path / f"hdr_ir1_{TIME}_001.txt.bz2").write_bytes(bz2.compress(CERES_HEADER))
+    scene = only_source(tmp_path, platform="MTSAT-2").read(CERES_GRID)
+    assert scene.channels["ir1"] == pytest.approx(330 - pattern(*ceres_pixel()) / 5)
+
+
 @pytest.mark.parametrize(("area", "rows", "minutes"), [(1, 3000, 12), (2, 1500, 12), (3, -1500, 0.5), (3, 3000, 0.5)])
 def test_mtsats_southern_half_disk_starts_at_the_equator_not_at_the_pole(tmp_path, area, rows, minutes):
     (tmp_path / f"IMG_DK0{area}IR1_{TIME}.geoss").write_bytes(ceres_counts(rows))

@@ -30,7 +30,7 @@ from nephoclim.readers.imagery.unpacking import PACKED, tar_members
 from nephoclim.sensors import find_sensor
 
 _BAND = r"(?P<band>vis|ir[1-4])"
-_ARCHIVE = re.compile(r"(?P<time>\d{12})\.(?P<band>vis|ir[1-4]?)\.tar" + PACKED, re.IGNORECASE)
+_ARCHIVE = re.compile(r"(?P<time>\d{12})\.(?P<band>vis|ir[1-4]?)\.tar", re.IGNORECASE)
 _COUNTS = re.compile(rf"IMG_DK0(?P<area>[123]){_BAND}_(?P<time>\d{{12}})\.geoss", re.IGNORECASE)
 _HEADER = re.compile(rf"hdr_{_BAND}_(?:(?P<time>\d{{12}}))?\w{{0,40}}\.txt", re.IGNORECASE)
 _ENTRY = re.compile(rb"(?:^|(?<=[\r\n]))[ \t]*(\d{1,5}):=[ \t]*(-?\d{1,9}(?:\.\d*)?)")
@@ -44,6 +44,7 @@ _LARGEST_HEADER = 1 << 20
 
 
 def from_name(file: FileRef, name: str, platform: str | None) -> Part | None:
+    name = re.sub(f"{PACKED}$", "", name.lower())
     archive, counts, header = (pattern.fullmatch(name) for pattern in (_ARCHIVE, _COUNTS, _HEADER))
     if not (match := archive or counts or header) or not match["time"]:
         return None
@@ -57,7 +58,7 @@ def from_name(file: FileRef, name: str, platform: str | None) -> Part | None:
         return Part(ARCHIVE, file, platform, time, _INFRARED if band == "IR" else (band,))
     if counts:
         return Part(UNPACKED, file, platform, time, (band,), segment=int(counts["area"]))
-    return Part(UNPACKED, file, platform, time, (band,), role=name.lower())
+    return Part(UNPACKED, file, platform, time, (band,), role=name)
 
 
 def _table(headers: Iterable[Path], band: str) -> Pixels:
