@@ -46,6 +46,8 @@ def test_the_netcdf_holds_what_python_returns_and_is_cf(run, inputs, tmp_path):
     xr.testing.assert_identical(xr.load_dataset("out/w.nc"), nc.track_winds(xr.load_dataset(inputs / "sky.nc")))
     assert (tmp_path / "w.png").stat().st_size > 10_000
     check_cf("out/w.nc")
+    exported = nc.export(xr.load_dataset("out/w.nc"), "exported.nc")
+    assert {name for name, _ in cf_errors(exported)} <= {"check_domain_variables"}
 
 
 @pytest.mark.parametrize("name", ["w.csv", "w.nc"])
@@ -60,6 +62,12 @@ def test_a_table_derived_from_soundings_takes_the_place_of_wht90(run, tmp_path, 
     run("winds @sky.nc --to again.csv --height t.csv --time 2012-07-10T00:30")
     again = pd.read_csv("again.csv")[["time", "pressure", "height_method", "simulated"]].drop_duplicates()
     assert again.values.tolist() == [["2012-07-10T00:30:00Z", 200, "own_table", True]]
+
+
+def test_a_table_of_one_entry_is_read_back(run, tmp_path):
+    (tmp_path / "w.csv").write_text("time,lat,lon,u,v\n" + "2012-07-10T00:00,11.8,151.2,40,0\n" * 10)
+    run("winds verify w.csv @sondes.txt --table t.csv")
+    assert nc.wind_height(10, "2012-07-01", table="t.csv") == 200
 
 
 @pytest.mark.parametrize("name", ["w.csv", "w.nc"])

@@ -77,7 +77,7 @@ def test_speeds_are_right_at_any_latitude_and_across_180_degrees(north, west):
     ],
 )
 def test_order_and_chunks_change_nothing(sky, winds, change):
-    xr.testing.assert_identical(nc.track_winds(change(sky), AIR, workers=1, **MIDDLE), winds)
+    xr.testing.assert_identical(nc.track_winds(change(sky), AIR, threads=1, **MIDDLE), winds)
 
 
 def test_two_images_of_ir1_alone_are_enough_and_say_so(sky):
@@ -262,7 +262,7 @@ def test_a_gap_in_the_users_table_falls_back_on_wht90_and_says_so():
         ({"wind_settings": {"tracking": {"box": 16}}}, "odd"),
         ({"wind_settings": {"box": 15}}, r"under \[tracking\]"),
         ({"start": "2013"}, "They run from 2012-07-10 00:00"),
-        ({"workers": 0}, "workers"),
+        ({"threads": 0}, "threads"),
     ],
 )
 def test_wrong_options_are_explained(sky, options, message):

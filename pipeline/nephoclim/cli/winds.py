@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from cyclopts import App, Parameter
+from cyclopts import App
 
 from nephoclim.cli.points import EVERY_IMAGE, ImageOptions, check_outputs
 
@@ -24,7 +24,7 @@ def track(
     height: str = "WHT90",
     options: ImageOptions = EVERY_IMAGE,
     wind_settings: str | None = None,
-    workers: int | None = None,
+    threads: int | None = None,
 ) -> None:
     """Track cloud through consecutive ir1 images.
 
@@ -41,8 +41,8 @@ def track(
         Lower cloud always takes its top.
     wind_settings
         A TOML file with the tables [tracking] and [height].
-    workers
-        Threads, each tracking one image. By default one a core, up to 4.
+    threads
+        Each tracks one image. By default one a core, up to 4.
     """
     from nephoclim.jobs.point_files import write_points
     from nephoclim.jobs.winds import tracked_images, wind_tracker
@@ -50,7 +50,7 @@ def track(
     check_outputs(to, plot, [scenes, height, *(options.nwp or ())])
     images, period = options.open(scenes)
     tracker, tally = wind_tracker(images, height, wind_settings), _Tally()
-    write_points(tally.counting(tracked_images(tracker, period, workers, progress=True)), to)
+    write_points(tally.counting(tracked_images(tracker, period, threads, progress=True)), to)
     print(f"Wrote {tally} to {to}")
     if plot is not None and tally.fullest is not None:
         from nephoclim.plots import save, wind_barbs
@@ -87,10 +87,10 @@ class _Tally:
 
 @winds.command
 def verify(
-    vectors: str,
+    winds: str,
     /,
     *soundings: str,
-    by: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
+    by: list[str] | None = None,
     to: str | None = None,
     pairs: str | None = None,
     table: str | None = None,
@@ -100,12 +100,12 @@ def verify(
 
     Parameters
     ----------
-    vectors
+    winds
         A file from `nephoclim winds`, or any CSV with time, lat, lon, u, v and pressure.
     soundings
         Wyoming text or CSV, or IGRA 2: files, folders, globs or URLs.
     by
-        Split the scores by any of level, belt, month and speed.
+        Split the scores by any of level, belt, month and speed, as in level,belt.
     to
         Also write the scores, as CSV.
     pairs
@@ -120,13 +120,14 @@ def verify(
     from nephoclim.jobs.winds_verification import as_groups, verify_winds
     from nephoclim.outputs import check_path
 
-    taken, groups = [vectors, *soundings], as_groups(by or ())
+    taken, groups = [winds, *soundings], as_groups(by or ())
     for path in filter(None, (to, pairs, table)):
         check_path(path, (".csv",), taken)
         taken.append(path)
-    found = verify_winds(vectors, soundings, wind_settings=wind_settings)
-    scores, heights = found.scores(groups), found.height_table()
-    if table and heights.isna().all(axis=None):
+    found = verify_winds(winds, soundings, wind_settings=wind_settings)
+    # A file that is mostly rows of one cell would not be read back as a table.
+    scores, heights = found.scores(groups), found.height_table().dropna(how="all")
+    if table and heights.empty:
         raise InputError(
             f"No belt and month has the {found.settings.min_pairs} pairs of upper cloud that a table needs.\n"
             "Give more winds and soundings, or lower the setting verification.min_pairs."

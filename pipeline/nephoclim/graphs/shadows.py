@@ -108,7 +108,7 @@ class Shadows:
     def _lighting(self, pixels: Steps) -> Lighting:
         sight, grid, limits = self._sight(pixels), self.images.grid, self.settings.geometry
         step, sun, (north, east) = method.shadow_step(sight), sight.sun.zenith, metres_per_degree(sight.lat)
-        usable = (sun <= limits.max_solar_zenith) & (sight.satellite.zenith <= limits.max_satellite_zenith)
+        usable = (sun <= limits.highest_solar_zenith) & (sight.satellite.zenith <= limits.highest_satellite_zenith)
         usable &= method.pixel_along(step, sight.lat, self._pixel_degrees) <= limits.coarsest_step * abs(step)
         in_pixels = step.real / (east * grid.lon_step) - 1j * step.imag / (north * grid.lat_step)
         return Lighting(np.where(usable, in_pixels, np.nan), np.cos(np.radians(sun)))

@@ -40,7 +40,7 @@ logger = logging.getLogger(__name__)
 class IngestReport:
     """What an ingest did, counted in slots. In a dry run, what it would try."""
 
-    archive: str
+    scenes: str
     added: int = 0
     #: Corrected, given another channel, or taken by a nearer scene.
     changed: int = 0
@@ -62,7 +62,7 @@ class IngestReport:
         counts = {"changed": self.changed, "unchanged": self.unchanged, "empty": self.empty}
         parts = [f"{self.added:,} image{'s' * (self.added != 1)} added"]
         parts += [f"{count:,} {name}" for name, count in (counts | {"unreadable": len(self.failures)}).items() if count]
-        return f"{self.archive}: {', '.join(parts)}. {self.description}".rstrip()
+        return f"{self.scenes}: {', '.join(parts)}. {self.description}".rstrip()
 
 
 @dataclass(frozen=True)

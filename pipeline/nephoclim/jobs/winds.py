@@ -110,13 +110,13 @@ def _as_times(time: Any) -> Times:
     return as_times(xr.Variable("time", time.ravel()), "The argument time").astype("M8[s]").reshape(time.shape)
 
 
-def tracked_images(tracker: Tracker, period: range, workers: int | None, progress: bool) -> Iterator[xr.Dataset]:
+def tracked_images(tracker: Tracker, period: range, threads: int | None, progress: bool) -> Iterator[xr.Dataset]:
     """The vectors of one image after another."""
-    if workers is not None and not 1 <= workers <= 1024:
-        raise InputError(f"{workers} is not a number of workers. Give 1 to 1,024.")
+    if threads is not None and not 1 <= threads <= 1024:
+        raise InputError(f"{threads} is not a number of threads. Give 1 to 1,024.")
     done = period.start
     with show_progress("Tracking", len(period), enabled=progress) as advance:
-        for image, vectors in tracker.vectors(period, workers or min(_USUAL_THREADS, dask.system.CPU_COUNT)):
+        for image, vectors in tracker.vectors(period, threads or min(_USUAL_THREADS, dask.system.CPU_COUNT)):
             advance(image + 1 - done)
             done = image + 1
             yield vectors
@@ -139,7 +139,7 @@ def track_winds(
     method: str = "improved",
     settings: SettingsLike = None,
     nwp_tolerance: DurationLike = "12h",
-    workers: int | None = None,
+    threads: int | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
     """Cloud motion winds from consecutive ``ir1`` images: CF points on the dimension ``vector``.
@@ -148,11 +148,11 @@ def track_winds(
     Upper cloud takes its pressure from ``height``: ``"WHT90"``, ``"WHT80"``, ``"CHT"``, ``"top"`` (the analysed cloud
     top), or a table from ``verify_winds``. Lower cloud always takes its top. ``height_method`` tells which was used.
 
-    Images are read a few at a time, by ``workers`` threads. ``wind_settings`` is a nested dict or a TOML file with
+    Each of the ``threads`` holds one image at a time. ``wind_settings`` is a nested dict or a TOML file with
     the tables ``tracking`` and ``height``. ``method``, ``settings`` and ``nwp_tolerance`` go to ``analyse``.
     """
     tracker = wind_tracker(Images(scenes, atmosphere, method, settings, nwp_tolerance), height, wind_settings)
     return xr.concat(
-        list(tracked_images(tracker, tracker.images.between(*period_or_time(start, end, time)), workers, progress)),
+        list(tracked_images(tracker, tracker.images.between(*period_or_time(start, end, time)), threads, progress)),
         "vector",
     )

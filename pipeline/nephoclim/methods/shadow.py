@@ -120,11 +120,11 @@ def objections(found: Geometry, base: Floats, settings: GeometrySettings) -> dic
     """Where the geometry cannot give a height, by reason. A reason is a template for the fields of ``Geometry``."""
     sideways = found.pixel + abs(found.length) * np.tan(np.radians(settings.off_line))
     return {
-        "The solar zenith is {solar_zenith:.0f}°, past geometry.max_solar_zenith. Choose an image with a higher sun.": (
-            found.solar_zenith > settings.max_solar_zenith
+        "The solar zenith is {solar_zenith:.0f}°, past geometry.highest_solar_zenith. Choose a higher sun.": (
+            found.solar_zenith > settings.highest_solar_zenith
         ),
-        "The satellite zenith is {satellite_zenith:.0f}°, past geometry.max_satellite_zenith. Use a nearer one.": (
-            found.satellite_zenith > settings.max_satellite_zenith
+        "The satellite zenith is {satellite_zenith:.0f}°, past geometry.highest_satellite_zenith. Use a nearer one.": (
+            found.satellite_zenith > settings.highest_satellite_zenith
         ),
         "With this sun and view one pixel is worth {pixel_rise:,.0f} m of height. Use a finer grid or another hour.": (
             found.pixel_rise > settings.coarsest_step

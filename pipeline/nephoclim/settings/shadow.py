@@ -10,8 +10,8 @@ from nephoclim.settings.section import Section, setting
 class GeometrySettings(Section):
     """When a height is declined, and what its uncertainty allows for."""
 
-    max_solar_zenith: float = setting(80.0, "No height under a lower sun (°).", gt=0, lt=90)
-    max_satellite_zenith: float = setting(75.0, "No height in a more oblique view (°).", gt=0, lt=90)
+    highest_solar_zenith: float = setting(80.0, "No height under a lower sun (°).", gt=0, lt=90)
+    highest_satellite_zenith: float = setting(75.0, "No height in a more oblique view (°).", gt=0, lt=90)
     coarsest_step: float = setting(2500.0, "No height where one pixel is worth more height than this (m).", gt=0)
     shortest: float = setting(2.0, "No height from a shorter shadow (pixels).", gt=0)
     highest: float = setting(20000.0, "No height above this (m).", gt=0, le=60000)
