@@ -1,11 +1,13 @@
 """What can be checked of deploy/ without a cluster."""
 
 import importlib.util
+import re
 import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import MagicMock
 
 import psutil
 import pytest
@@ -13,6 +15,7 @@ import yaml
 
 from nephoclim.cli import build_app
 from nephoclim.jobs.workflow import read_workflow
+from tests.support.ingest import at, write_scenes
 
 DEPLOY = Path(__file__).parents[1] / "deploy"
 
@@ -33,10 +36,18 @@ def test_systemd_finds_no_fault_in_the_units(tmp_path):
     assert "nephoclim" not in said.stdout + said.stderr
 
 
-def test_the_service_runs_a_command_that_exists():
-    lines = (DEPLOY / "systemd" / "nephoclim-refresh.service").read_text().splitlines()
-    (command,) = (line.removeprefix("ExecStart=") for line in lines if line.startswith("ExecStart="))
-    assert parsed(shlex.split(command))["workflow"] == "/etc/nephoclim/workflow.toml"
+def test_the_workflow_that_the_docs_install_has_its_archives_where_the_service_may_write(tmp_path):
+    unit = dict(
+        re.findall(r"^(\w+)=(.*)", (DEPLOY / "systemd" / "nephoclim-refresh.service").read_text(), re.MULTILINE)
+    )
+    source, installed = re.search(
+        r"install -D -m 644 (\S+) (\S+)", (DEPLOY.parent / "docs/deployment.md").read_text()
+    ).groups()
+    assert parsed(shlex.split(unit["ExecStart"]))["workflow"] == installed
+    (copy := tmp_path / installed.lstrip("/")).parent.mkdir(parents=True)
+    archives = read_workflow(shutil.copy(DEPLOY.parent / source, copy)).archives
+    for path in (archives.scenes, archives.products):
+        assert Path(path).is_relative_to(tmp_path.resolve() / "var/lib" / unit["StateDirectory"])
 
 
 def test_the_cronjob_and_the_workers_reach_the_schedulers_service():
@@ -62,10 +73,26 @@ def test_the_cronjobs_workflow_is_valid_and_keeps_nothing_on_a_pods_disk():
     assert archives.products.startswith("s3://")
 
 
-def test_the_slurm_jobs_use_tls_and_one_thread_a_process(tmp_path, monkeypatch):
+@pytest.fixture
+def recipe():
     pytest.importorskip("dask_jobqueue")
     spec = importlib.util.spec_from_file_location("run_on_slurm", DEPLOY / "slurm" / "run_on_slurm.py")
-    spec.loader.exec_module(recipe := importlib.util.module_from_spec(spec))
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
+
+
+def test_the_slurm_script_hands_its_options_to_run(recipe, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(recipe, "slurm_cluster", MagicMock())
+    monkeypatch.setattr(recipe, "Client", MagicMock())
+    monkeypatch.setattr(sys, "argv", ["run_on_slurm.py", "scenes.nc", "--to", "out", "--method", "published"])
+    assert recipe.main() == 2
+    write_scenes(tmp_path / "scenes.nc", [at(0)])
+    assert recipe.main() == 0
+    assert "Analysed 1 simulated image with the published method" in capsys.readouterr().out
+
+
+def test_the_slurm_jobs_use_tls_and_one_thread_a_process(recipe, tmp_path, monkeypatch):
     loopback = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(
