@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from nephoclim.cli import main
+from nephoclim.cli import build_app, main
 from nephoclim.version import __version__
 
 ROOT = Path(__file__).parents[1]
@@ -74,6 +74,15 @@ def test_snippets_run(page, demo, tmp_path, monkeypatch, request):
             exec(compile(text, page.name, "exec"), names)
         else:
             run_shell(text)
+
+
+def test_the_commands_that_need_a_cluster_or_a_timer_are_at_least_understood():
+    texts = [block for page in PAGES for block in re.findall(r"```text\n(.*?)```", page.read_text("utf-8"), re.DOTALL)]
+    texts += [path.read_text("utf-8") for path in (ROOT / "workflows").iterdir()]
+    commands = [line for text in texts for line in re.findall(r"^[#\d* ]*nephoclim (.*)", text, re.MULTILINE)]
+    assert len(commands) > 5
+    for command in commands:
+        build_app().parse_args(shlex.split(command, comments=True), exit_on_error=False)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
