@@ -10,7 +10,7 @@ from nephoclim import InputError, plots
 from nephoclim.cli import main
 from nephoclim.plots.maps import latitude_label, longitude_label
 from nephoclim.variables.codes import Fired
-from nephoclim.variables.products import CLOUDS
+from nephoclim.variables.products import CLOUDS, MONTHLY
 
 GREY, WHITE, VERMILION, SKY_BLUE = "#b4b4b4", "#ffffff", "#d55e00", "#56b4e9"
 DAY, NIGHT = "2012-06-01T00:00", "2012-06-01T12:00"
@@ -69,7 +69,7 @@ def test_a_map_is_true_to_shape_with_coasts_and_a_labelled_bar():
     axes, bar = figure.axes
     assert axes.get_aspect() == pytest.approx(2)
     assert axes.collections[0].get_segments()
-    assert bar.get_ylabel() == "11 µm brightness temperature (K)"
+    assert bar.get_ylabel() == "Window brightness temperature (K)"
     assert axes.get_title() == "Simulated MTSAT-2, 2012-06-01 00:00 UTC"
 
 
@@ -120,6 +120,8 @@ def test_one_bit_is_drawn_as_a_mask_and_not_processed_is_missing():
     words.cloud_tests.attrs = CLOUDS["published"]["cloud_tests"].attrs
     drawn = plots.field_map(words, "cloud_tests:A", time=DAY).axes[0].images[0].get_array()
     assert drawn[0].tolist() == [1, 0, None]
+    unprocessed = plots.field_map(words, "cloud_tests:not_processed", time=DAY).axes[0].images[0].get_array()
+    assert unprocessed[0].tolist() == [0, 0, 1]
     with pytest.raises(InputError, match="cloud_tests:a"):
         plots.field_map(words, "cloud_tests", time=DAY)
 
@@ -154,8 +156,12 @@ def headings(figure):
     return sorted(axes.get_title("left") for axes in maps(figure))
 
 
+def test_a_map_tells_clear_sky_from_missing():
+    assert colours_at(plots.field_map(clouds(), "cloud_top_height", time=DAY), (180, 29), (179, 29)) == [WHITE, GREY]
+
+
 def test_the_overview_tells_clear_sky_from_missing():
-    figure = plots.overview(scenes(), clouds(), time=DAY)
+    figure = plots.overview(scenes(), clouds().assign(effective_radius=clouds().cloud_top_height / 900), time=DAY)
     assert headings(figure)[::5] == ["(a) Visible", "(f) Droplet radius"]
     height = [axes.get_title("left") for axes in maps(figure)].index("(e) Top height")
     assert colours_at(figure, (180, 29), (179, 29), panel=height) == [WHITE, GREY]
@@ -165,11 +171,31 @@ def test_the_overview_of_a_night_shows_nothing_that_needs_the_sun():
     assert headings(plots.overview(scenes().drop_vars("ir4"), clouds(), time=NIGHT)) == [
         "(a) Infrared window",
         "(b) Water vapour",
-        "(c) Shortwave infrared",
-        "(d) Cloud type",
-        "(e) Top height",
-        "(f) Top temperature",
+        "(c) Cloud type",
+        "(d) Top height",
+        "(e) Top temperature",
     ]
+
+
+def test_the_overview_of_one_channel_has_no_empty_panel():
+    no_radius = clouds().assign(effective_radius=clouds().cloud_top_height * np.nan)
+    figure = plots.overview(scenes()[["ir1"]].assign(vis=scenes().vis * np.nan), no_radius, time=DAY)
+    assert headings(figure) == ["(a) Infrared window", "(b) Cloud type", "(c) Top height", "(d) Top temperature"]
+
+
+def test_a_clear_sky_map_is_scaled_to_its_own_values():
+    warmest = dataset(ir1=np.array([[295.0], [301.0]]))
+    warmest.ir1.attrs = MONTHLY["ir1"].attrs
+    assert plots.field_map(warmest, "ir1", time=DAY).axes[0].images[0].get_clim() == (295, 301)
+
+
+def test_a_wind_with_no_height_is_not_drawn_as_a_low_one():
+    columns = {"lat": 30, "lon": [179, 181], "u": 5, "v": 0, "quality": 1, "pressure": [850, np.nan]}
+    columns["image_time"] = np.datetime64(DAY, "ns")
+    winds = xr.Dataset({name: ("vector", np.broadcast_to(values, 2)) for name, values in columns.items()})
+    barbs = [each for each in plots.wind_barbs(winds, scenes()).axes[0].collections if hasattr(each, "u")]
+    colours = {each.x.item(): mpl.colors.to_hex(each.get_edgecolor()[0]) for each in barbs}
+    assert colours == {179: "#f0e442", 181: GREY}
 
 
 @pytest.mark.parametrize(

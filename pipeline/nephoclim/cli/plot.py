@@ -28,7 +28,7 @@ def draw_map(
     Parameters
     ----------
     store
-        A scene archive, a products archive, or NetCDF in the scene layout.
+        A scene archive, a products archive, or NetCDF such as export writes.
     variable
         Such as ir1, cloud_type, cells/total_amount, clear_sky/monthly/ir1, or one bit, as cloud_tests:A.
     time
@@ -39,8 +39,7 @@ def draw_map(
         In place of the platform and the time.
     """
     from nephoclim.jobs.pictures import open_any
-    from nephoclim.plots.scene import field_map
-    from nephoclim.plots.style import save
+    from nephoclim.plots import field_map, save
 
     check_figure_path(to)
     figure = field_map(open_any(store), variable, time=time, bbox=bbox, limits=limits, colours=colours, title=title)
@@ -64,8 +63,7 @@ def draw_overview(
     """
     from nephoclim.jobs.opening import open_scenes
     from nephoclim.jobs.products import open_products
-    from nephoclim.plots.scene import overview
-    from nephoclim.plots.style import save
+    from nephoclim.plots import overview, save
 
     check_figure_path(to)
     figure = overview(open_scenes(scenes), open_products(products), time=time, bbox=bbox)

@@ -36,8 +36,7 @@ def climatology(
         time_of_day: Only this time (UTC), such as 06:00. May be repeated.
     """
     from nephoclim.jobs.climatology import climatology
-    from nephoclim.plots.climatology import climatology_maps
-    from nephoclim.plots.style import save
+    from nephoclim.plots import climatology_maps, save
 
     check_figure_path(to)
     merged = climatology(products, by, False, pool_years, min_count, start=start, end=end, time_of_day=time_of_day)
@@ -74,8 +73,7 @@ def daily_cycle(
         end: The last month.
     """
     from nephoclim.jobs.climatology import climatology
-    from nephoclim.plots.climatology import daily_cycle
-    from nephoclim.plots.style import save
+    from nephoclim.plots import daily_cycle, save
 
     check_figure_path(to)
     merged = climatology(products, by, True, pool_years, min_count, start=start, end=end)
@@ -88,8 +86,7 @@ def scatter(pairs: Path, /, *, to: FigurePath, limits: Limits = None, dpi: Dpi =
     Args:
         pairs: The NetCDF file that "nephoclim compare --to" wrote.
     """
-    from nephoclim.plots.scatter import density_scatter
-    from nephoclim.plots.style import save
+    from nephoclim.plots import density_scatter, save
     from nephoclim.readers.points import read_pairs
 
     check_figure_path(to)

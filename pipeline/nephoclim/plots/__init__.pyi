@@ -1,5 +1,5 @@
 from .climatology import climatology_maps as climatology_maps
-from .climatology import daily_cycle as daily_cycle
+from .cycle import daily_cycle as daily_cycle
 from .scatter import density_scatter as density_scatter
 from .scene import field_map as field_map
 from .scene import overview as overview

@@ -1,6 +1,7 @@
 """Map axes with coastlines and degree labels, and a field drawn on them."""
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from nephoclim.errors import InputError
 from nephoclim.grid import Grid
 from nephoclim.layout.axes import standard_axes
 from nephoclim.physics.surface import coastlines
-from nephoclim.plots.style import Palette, new_figure, palette_for
+from nephoclim.plots.style import Palette, new_figure
 
 #: West, south, east and north.
 Box = tuple[float, float, float, float]
@@ -60,7 +61,7 @@ def map_figure(box: Box, rows: int = 1, columns: int = 1) -> tuple[Figure, NDArr
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
-def map_axes(axes: Axes, box: Box) -> None:
+def _map_axes(axes: Axes, box: Box) -> None:
     """Turn axes into an equirectangular map of a box, true to shape at its middle. Plot on it in degrees."""
     west, south, east, north = box
     axes.set(xlim=(west, east), ylim=(south, north), aspect=_stretch(box))
@@ -71,8 +72,14 @@ def map_axes(axes: Axes, box: Box) -> None:
     axes.add_collection(LineCollection(lines, colors="white", linewidths=1.1, alpha=0.75, zorder=3), autolim=False)
     axes.add_collection(LineCollection(lines, colors="black", linewidths=0.45, zorder=3), autolim=False)
     shape = (north - south) * _stretch(box) / (east - west)
-    for axis, label, share in ((axes.xaxis, longitude_label, 1 / shape), (axes.yaxis, latitude_label, shape)):
-        count = max(1, round((5 if span > 2 else 3) * min(share, 1)))
+    inches = min(axes.bbox.width, axes.bbox.height / shape) / axes.figure.dpi
+    # A label in fractions of a degree needs more room.
+    across = inches / (0.48 if east - west > 6 else 0.75)
+    for axis, label, room in (
+        (axes.xaxis, longitude_label, across),
+        (axes.yaxis, latitude_label, inches * shape / 0.4),
+    ):
+        count = int(np.clip(room, 1 if room < 1 else 2, 8))
         steps = [1, 2, 3, 6, 10] if span > 100 else [1, 2, 5, 10]
         axis.set_major_locator(MaxNLocator(count, steps=steps, min_n_ticks=min(count, 2)))
         axis.set_major_formatter(FuncFormatter(lambda value, _, label=label: label(value)))
@@ -89,19 +96,21 @@ def longitude_label(lon: float) -> str:
     return f"{abs(lon):.7g}°{'' if abs(lon) in (0, 180) else 'E' if lon > 0 else 'W'}"
 
 
-def draw_map(axes: Axes, field: xr.DataArray, palette: Palette | None = None, *, colour_bar: bool = True) -> Palette:
-    """Draw a two-dimensional field with its coastlines. Missing cells are grey. The result is the palette used."""
-    field = on_map_axes(field).compute()
-    palette = palette or palette_for(field)
+def draw_map(axes: Axes, field: xr.DataArray, palette: Palette) -> NDArray[np.bool_]:
+    """Draw a two-dimensional field with its coastlines. The result marks the missing cells, which are grey."""
+    field = on_map_axes(field)
     west, south, east, north = box = box_of(field)
     values = _positions(field.values, palette) if palette.categories else field.values.astype(np.float32)
     axes.imshow(
         values, palette.colours, palette.norm, extent=(west, east, south, north), origin="upper", interpolation="none"
     )
-    map_axes(axes, box)
-    if colour_bar:
-        add_colour_bar(axes, palette)
-    return palette
+    _map_axes(axes, box)
+    return np.isnan(values)
+
+
+def add_notice(axes: Axes, text: str) -> None:
+    """Say why a panel is empty."""
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", backgroundcolor="white", zorder=5)
 
 
 def _positions(codes: NDArray[Any], palette: Palette) -> NDArray[np.float32]:
@@ -114,11 +123,15 @@ def _positions(codes: NDArray[Any], palette: Palette) -> NDArray[np.float32]:
 
 def add_colour_bar(axes: Axes | NDArray[Any] | list[Axes], palette: Palette, **placement: Any) -> Colorbar:
     """A labelled bar beside one map, or one that several maps share."""
-    every = list(np.ravel(np.asarray(axes, object)))
-    placement = {"pad": 0.02, "aspect": 22} | placement
+    every: list[Any] = list(np.ravel(np.asarray(axes, object)))
+    # The gap is a share of the width, of which a tall map has little.
+    tallness = every[0].get_data_ratio() * every[0].get_aspect()
+    placement = {"pad": 0.02 * max(tallness, 1), "aspect": 22} | placement
     mappable = ScalarMappable(palette.norm, palette.colours)
     bar = every[0].figure.colorbar(mappable, ax=every, extend=palette.extend, **placement)
-    bar.set_label(palette.label, fontsize=9)
+    # Beside a wide map the bar is too short for its label in one line.
+    letters = 16 * every[0].bbox.height / every[0].figure.dpi if bar.orientation == "vertical" else 80
+    bar.set_label(textwrap.fill(palette.label, max(int(letters), 18)), fontsize=9)
     bar.ax.tick_params(labelsize=8, length=0 if palette.categories else 2.5)
     if palette.categories:
         bar.set_ticks(range(len(palette.categories)), labels=[name for _, name in palette.categories])

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from nephoclim.errors import InputError
+from nephoclim.graphs.periods import format_period
 from nephoclim.times import HOUR, SECOND, TimeLike, format_time, parse_time, time_of_day
 
 #: A time further than this from every image is more likely a slip than a wish for the nearest.
@@ -15,10 +16,12 @@ _NOTABLE = 300 * SECOND
 def at_time(dataset: xr.Dataset, time: TimeLike | None, name: str) -> xr.Dataset:
     """The dataset at the image nearest to ``time``. A variable that does not change needs no time."""
     dims = dataset[name].dims
-    if "month" in dims and "time_of_day" in dims:
+    if "month" in dims and "time_of_day" in dims and "by" not in dataset.attrs:
         return _at_month_and_hour(dataset, time)
     if "time" not in dims:
         return dataset.drop_dims("time", errors="ignore")
+    if "by" in dataset.attrs:
+        return dataset.isel(time=_period_holding(dataset["time"].values, dataset.attrs["by"], time))
     return dataset.isel(time=_nearest(dataset["time"].values, time))
 
 
@@ -37,8 +40,7 @@ def describe_moment(dataset: xr.Dataset) -> str | None:
         )
     if all(name in dataset.coords and dataset[name].ndim == 0 for name in ("month", "time_of_day")):
         month, hour = dataset["month"].values, dataset["time_of_day"].values
-        if month.dtype.kind == "M":
-            return f"{month.astype('M8[M]')} at {format_time(month + hour)[11:]}"
+        return f"{month.astype('M8[M]')} at {format_time(month + hour)[11:]}"
     return None
 
 
@@ -61,11 +63,21 @@ def _nearest(times: np.ndarray, time: TimeLike | None) -> int:
     return index
 
 
+def _period_holding(starts: np.ndarray, by: str, time: TimeLike | None) -> int:
+    """Which of a climatology's months or seasons."""
+    if time is None and starts.size == 1:
+        return 0
+    if time is not None:
+        months_in = (parse_time(time).astype("M8[M]") - starts.astype("M8[M]")).astype(int)
+        if (holds := (months_in >= 0) & (months_in < (3 if by == "season" else 1))).any():
+            return int(holds.argmax())
+    held = " to ".join(dict.fromkeys(format_period(start, by) for start in (starts.min(), starts.max())))
+    raise InputError(f"The means are for {held}. Give a date in one {by} with --time (time= in Python).")
+
+
 def _at_month_and_hour(dataset: xr.Dataset, time: TimeLike | None) -> xr.Dataset:
     """The month that holds ``time``, at its time of day."""
     months, hours = dataset["month"].values, dataset["time_of_day"].values
-    if months.dtype.kind != "M":
-        raise InputError("These months are pooled over years. Select one month and time of day, and draw that.")
     if time is not None:
         wanted = np.array(parse_time(time))
         time = (wanted.astype("M8[M]") + time_of_day(wanted)).min()

@@ -7,13 +7,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from nephoclim.errors import InputError
-from nephoclim.plots.maps import box_of, draw_map, map_figure, on_map_axes
+from nephoclim.plots.maps import add_colour_bar, box_of, draw_map, map_figure, on_map_axes
 from nephoclim.plots.moments import describe_moment
 from nephoclim.plots.points import with_image
-from nephoclim.plots.style import ORANGE, palette_for, title_for
+from nephoclim.plots.style import ORANGE, fitted, palette_for, title_for
 from nephoclim.times import TimeLike
 
 #: The pixels shown round the outermost shadows.
@@ -34,12 +33,14 @@ def shadow_map(shadows: xr.Dataset, scenes: xr.Dataset, *, time: TimeLike | None
     figure, ((axes,),) = map_figure(box_of(vis))
     # Shadows on the sea lie in the darkest tenth of the usual scale.
     palette = palette_for(vis, (0, max(0.1, float(vis.fillna(0).max()))))
-    draw_map(axes, vis, replace(palette, norm=PowerNorm(0.5, 0, palette.norm.vmax)))
+    palette = replace(palette, norm=PowerNorm(0.5, 0, palette.norm.vmax))
+    draw_map(axes, vis, palette)
+    add_colour_bar(axes, palette)
     lon, lat = ([shadows[name].values, shadows[f"shadow_{name}"].values] for name in ("lon", "lat"))
     axes.plot(lon, lat, color=ORANGE, linewidth=1, marker="o", markevery=[0], markersize=2.5, zorder=4)
     _label(axes, shadows)
     found = f"{shadows.sizes['shadow']:,} shadow" + "s" * (shadows.sizes["shadow"] != 1)
-    axes.set_title(title_for(shadows.attrs | scene.attrs, describe_moment(scene), found), fontsize=11)
+    axes.set_title(fitted(title_for(shadows.attrs | scene.attrs, describe_moment(scene), found), figure), fontsize=11)
     axes.set_xlabel("Height from the shadow, and in brackets from the infrared (km)", fontsize=8)
     return figure
 
@@ -64,10 +65,10 @@ def _label(axes: Axes, shadows: xr.Dataset) -> None:
         axes.annotate(
             f"{point.height / 1000:.1f} ± {point.uncertainty / 1000:.1f} ({infrared})",
             (point.lon, point.lat),
-            xytext=(0, 4),
+            xytext=(0, 5),
             textcoords="offset points",
             ha="left" if place[0] < 0.1 else "right" if place[0] > 0.9 else "center",
             fontsize=7,
-            path_effects=[withStroke(linewidth=2, foreground="white")],
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
             zorder=5,
         )

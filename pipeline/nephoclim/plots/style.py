@@ -16,12 +16,13 @@ import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import BoundaryNorm, Colormap, LinearSegmentedColormap, ListedColormap, Normalize, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch
 
 from nephoclim.errors import InputError, suggestion
 from nephoclim.outputs import check_figure_path, replacing
 from nephoclim.text import as_label
-from nephoclim.variables.products import CELLS, CLOUDS
+from nephoclim.variables.products import CELLS, CLOUDS, MONTHLY, TEN_DAY
 from nephoclim.variables.scenes import CHANNELS, SURFACE
 
 MISSING_COLOUR = "#b4b4b4"
@@ -54,22 +55,31 @@ _IMAGERY = LinearSegmentedColormap.from_list("imagery", ["#04102b", "#1c4780", "
 #: Fixed scales, so that maps of different days can be compared.
 _SCALES: dict[str, tuple[str | Colormap, float, float]] = {
     "vis": (_IMAGERY, 0, 1),
-    **dict.fromkeys(("ir1", "ir2"), (_IMAGERY.reversed(), 195, 305)),
-    "ir4": (_IMAGERY.reversed(), 230, 320),
+    **dict.fromkeys(("ir1", "ir2"), (_IMAGERY.reversed(), 185, 310)),
+    "ir4": (_IMAGERY.reversed(), 205, 330),
     "wv": (_IMAGERY.reversed(), 195, 260),
     "cloud_top_height": ("viridis", 0, 16_000),
     "cloud_top_temperature": ("viridis_r", 190, 300),
     "cloud_top_pressure": ("viridis_r", 100, 1000),
     "reflectance_37": ("plasma_r", 0, 0.4),
-    "effective_radius": ("plasma", 4, 25),
+    **dict.fromkeys(("effective_radius", "effective_radius_quantile"), ("plasma", 4, 25)),
+    "effective_radius_std": ("viridis", 0, 5),
     "optical_thickness": ("viridis", 0, 50),
     "liquid_water_path": ("viridis", 0, 400),
     "droplet_number": ("plasma_r", 0, 500),
     **dict.fromkeys(("cloud_fraction", "total_amount", "upper_amount", "convective_amount"), (_IMAGERY, 0, 1)),
 }
 #: Stretched as a photograph is, or land and low cloud would be lost in the dark end of the scale.
-_GAMMAS = {"vis": 0.6, "ir1": 1.8, "ir2": 1.8, "ir4": 1.8}
+_GAMMAS = {"vis": 0.6, "ir1": 1.5, "ir2": 1.5, "ir4": 1.5}
+#: The clear-sky maps are named as channels are, but would be flat on a scale that has room for cloud.
+_COMPOSITES = {each.long_name for group in (TEN_DAY, MONTHLY) for each in group.values()}
+#: A channel's long name has a nominal wavelength, which is not every imager's: ``ir4`` of ABI is at 3.9 µm.
+_BANDS = {
+    CHANNELS[name].long_name: f"{band} brightness temperature"
+    for name, band in (("ir1", "window"), ("ir2", "split-window"), ("wv", "water-vapour"), ("ir4", "shortwave"))
+}
 _DEFINED = CELLS | CLOUDS["improved"] | CHANNELS | SURFACE
+_TITLE_LETTERS_AN_INCH = 9.5
 _UNIT_SIGNS = {"um": "µm", "g m-2": "g m⁻²", "cm-3": "cm⁻³", "m s-1": "m s⁻¹", "1": ""}
 
 
@@ -90,13 +100,14 @@ class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         """Lets a notebook show the figure although pyplot was never started."""
         image = io.BytesIO()
-        self.savefig(image, format="png", dpi=100)
+        self.savefig(image, format="png", dpi=100, bbox_inches="tight")
         return image.getvalue()
 
 
 def new_figure(width: float, height: float) -> Figure:
     """An empty figure of that size in inches, which lays itself out."""
-    figure = _Figure(figsize=(width, height), layout="compressed")
+    # The layout underrates the headings of wide maps. With its usual padding they run into the title.
+    figure = _Figure(figsize=(width, height), layout=ConstrainedLayoutEngine(h_pad=0.09, compress=True))
     FigureCanvasAgg(figure)
     return figure
 
@@ -112,10 +123,13 @@ def save(figure: Figure, to: str | PathLike[str], *, dpi: int = 200) -> Path:
     return target
 
 
-def add_key(figure: Any, colours: dict[str, str]) -> None:
-    """Below the panels, the meaning of colours that are on no bar."""
+def add_key(figure: Figure, colours: dict[str, str], note: str = "") -> None:
+    """Below the panels, the meaning of colours that are on no bar, and any note."""
     patches = [Patch(facecolor=colour, edgecolor="black", lw=0.5, label=label) for label, colour in colours.items()]
-    figure.legend(handles=patches, loc="outside lower center", ncols=len(patches), frameon=False, fontsize=8)
+    if note:
+        patches.append(Patch(color="none", label=fitted(note, figure)))
+    if patches:
+        figure.legend(handles=patches, loc="outside lower center", ncols=len(patches), frameon=False, fontsize=8)
 
 
 def is_simulated(attrs: Mapping[Any, Any]) -> bool:
@@ -126,6 +140,21 @@ def title_for(attrs: Mapping[Any, Any], *parts: str | None) -> str:
     """Such as "Simulated MTSAT-2, 2012-06-01 03:00 UTC", from a dataset's attributes and further parts."""
     source = " ".join(filter(None, ["Simulated" * is_simulated(attrs), str(attrs.get("platform", ""))]))
     return as_label(", ".join(filter(None, [source, *parts])))
+
+
+def method_of(attrs: Mapping[Any, Any]) -> str | None:
+    return f"{attrs['method']} method" if "method" in attrs else None
+
+
+def fitted(title: str, figure: Figure) -> str:
+    """A title broken after its commas into lines that the figure has room for."""
+    lines: list[str] = []
+    for part in title.split(", "):
+        if lines and len(lines[-1]) + len(part) < _TITLE_LETTERS_AN_INCH * figure.get_figwidth():
+            lines[-1] += f", {part}"
+        else:
+            lines.append(part)
+    return ",\n".join(lines)
 
 
 def attributes_of(field: xr.DataArray) -> dict[Any, Any]:
@@ -144,7 +173,10 @@ def label_for(field: xr.DataArray) -> str:
     """Such as "Droplet effective radius (µm)"."""
     attrs = attributes_of(field)
     name = str(attrs.get("long_name") or field.name or "value").replace("_", " ")
-    units = units_of(field)
+    name, units = _BANDS.get(name, name), units_of(field)
+    if name.startswith("quantile of ") and "quantile" in field.coords and field["quantile"].size == 1:
+        level = field["quantile"].item()
+        name = name.replace("quantile of", "median") if level == 0.5 else f"{level:g} {name}"
     return as_label(name[0].upper() + name[1:]) + (f" ({units})" if units else "")
 
 
@@ -157,12 +189,13 @@ def palette_for(
         return _categorical(attrs["flag_values"], attrs["flag_meanings"].split(), label_for(field))
     values = np.asarray(field.values, float)
     values = values[np.isfinite(values)]
-    usual_colours, *usual_limits = _SCALES.get(str(field.name)) or ("viridis", *_spread(values))
+    name = "" if attrs.get("long_name") in _COMPOSITES else str(field.name)
+    usual_colours, *usual_limits = _SCALES.get(name) or ("viridis", *_spread(values))
     low, high = usual_limits if limits is None else limits
     if not -np.inf < low < high < np.inf:
         raise InputError(f"{low:g} to {high:g} is not a range of colours. Give the lower number first.")
     extend = ("neither", "min", "max", "both")[int((values < low).any()) + 2 * int((values > high).any())]
-    gamma = _GAMMAS.get(str(field.name))
+    gamma = _GAMMAS.get(name)
     norm = PowerNorm(gamma, low, high) if gamma else Normalize(low, high)
     return Palette(_colour_map(colours or usual_colours), norm, label_for(field), extend=extend)
 
