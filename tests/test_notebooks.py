@@ -41,24 +41,29 @@ def test_a_notebook_runs_and_draws_without_a_warning(name, tmp_path, monkeypatch
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 @pytest.mark.parametrize("name", PICTURES)
-def test_one_line_points_a_notebook_at_a_real_archive(name, real_data, tmp_path_factory):
+def test_one_line_points_a_notebook_at_a_real_archive(name, real_data, tmp_path_factory, monkeypatch):
     import matplotlib.pyplot as plt
 
     folder = tmp_path_factory.getbasetemp() / "fy2e for notebooks"
     if not folder.exists():
         nc.ingest(real_data / "fy2e-day", to=folder / "scenes.zarr", bbox=(115, 20, 140, 38), resolution=0.5)
         nc.run(folder / "scenes.zarr", to=folder / "products.zarr")
+    monkeypatch.chdir(folder)
     switch, *cells = code_cells(load(name))
     assert switch.source.startswith("ARCHIVE = None")
-    names = {"ARCHIVE": str(folder / "products.zarr")}
+    names = {}
+    exec(switch.source, names)
+    names |= {"ARCHIVE": "products.zarr", "BBOX": (115, 22, 125, 30), "START": "2013"}
     for cell in cells:
         exec(cell.source, names)
-    if name == "seasonal-radius":
+    if name == "first-look":
+        assert (folder / "first-look.nc").exists()
+    else:
+        image = names["products"]["clouds"].effective_radius.sel(lat=slice(30, 22), lon=slice(115, 125))
+        assert names["counts"].sum(axis=None) == image.count() > 0
         radius = bytes(names["picture"].value)
         names["variable"].value = "cloud_fraction"
         assert radius.startswith(b"\x89PNG")
         assert bytes(names["picture"].value) != radius
     plt.close("all")
-    if "scratch" in names:
-        names["scratch"].cleanup()
     assert names["source"] == "FY-2E"
