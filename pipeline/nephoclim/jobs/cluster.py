@@ -27,6 +27,15 @@ WORKER_BYTES = 1 << 30
 #: Starting a worker and loading its kernels takes about this long, so it has to be given more work than that.
 SECONDS_TO_REPAY_A_WORKER = 8.0
 CONNECT_SECONDS = 15
+#: dask's usual watch on itself suits tasks of milliseconds, and takes about a tenth of a small cluster's time.
+_SELDOM_WATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.client.scheduler-info-interval": "10s",
+}
 
 logger = logging.getLogger(__name__)
 
@@ -138,7 +147,7 @@ def _start(workers: int) -> Iterator["Client"]:
 
     dashboard = sys.stderr.isatty() and find_spec("bokeh") is not None
     with (
-        dask.config.set({"distributed.worker.profile.enabled": False}),
+        dask.config.set(_SELDOM_WATCHED),
         tempfile.TemporaryDirectory(prefix="nephoclim-", ignore_cleanup_errors=True) as scratch,
         LocalCluster(
             n_workers=workers,
