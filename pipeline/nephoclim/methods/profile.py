@@ -124,3 +124,11 @@ def brightness_at(profile: Profile, pressure: float) -> Field:
     position = np.interp(-np.float32(np.log(pressure)), -profile.log_pressure, np.arange(profile.log_pressure.size))
     below, above = profile.brightness[..., int(position)], profile.brightness[..., int(np.ceil(position))]
     return below + np.float32(position % 1) * (above - below)
+
+
+def tropopause_brightness(profile: Profile) -> Field:
+    """The brightness temperature at the tropopause, linearly in height."""
+    reached = np.clip((profile.tropopause_height[..., None] - profile.height[..., :-1]) / np.diff(profile.height), 0, 1)
+    layers = np.moveaxis(reached * np.diff(profile.brightness), -1, 0)
+    # Python's sum adds in one order for any number of columns, which NumPy's does not.
+    return sum(layers, profile.brightness[..., 0])

@@ -23,6 +23,7 @@ class ImprovedSettings(Section):
     deep_cumulonimbus: bool = setting(True, "Switch: Cb must be high, and far colder than the ground.")
     inversion_height: bool = setting(True, "Switch: a low sheet at sea is placed by the boundary layer's lapse rate.")
     cirrus_top: bool = setting(True, "Switch: the top of high cloud is no warmer than `wv`.")
+    cirrus_under_tropopause: bool = setting(True, "Switch: only `ir1` itself can put a top above the tropopause.")
 
     low_cloud_margin: float = setting(1.0, "Low cloud if `ir4` − `ir1` is this far under the clear range (K).", ge=0)
     cirrus_margin: float = setting(1.3, "Cloud if `ir4` − `ir1` is this far above the clear range (K).", ge=0)

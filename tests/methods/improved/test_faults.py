@@ -14,7 +14,7 @@ from nephoclim.grid import Grid
 from nephoclim.simulation.sky import observe, simulate_atmosphere
 from nephoclim.simulation.truth import Ground, Layer
 from nephoclim.variables.codes import CloudType, Fired
-from tests.support.plain_scenes import CONTINENT, DAY, HOUR, SEA, column, scenes_of, time_at
+from tests.support.plain_scenes import CONTINENT, DAY, HOUR, SEA, column, last_centre, scenes_of, time_at
 
 ELEVEN_DAYS = DAY * np.arange(-10, 1)
 #: Local noon and midnight on the plains under GOES-16, and at sea under MTSAT-2.
@@ -99,6 +99,20 @@ def test_the_top_of_even_thin_cirrus_is_not_put_near_the_ground():
     ]
     assert max(heights[0], heights[2]) < 9000 - 3500
     assert 9000 - 2500 < heights[1] < 9000
+
+
+def test_only_a_top_that_is_seen_to_be_colder_than_the_tropopause_overshoots_it():
+    def top(ir1, wv, method, **switches):
+        ir1, wv = (np.broadcast_to(field, (5, 5)) for field in (ir1, wv))
+        scenes = scenes_of(time_at(130), (5, 5), ir1=ir1, ir2=ir1 - 1, wv=wv, ir4=ir1 + 5)
+        pixel = last_centre(scenes, method=method, settings={"improved": switches})
+        return pixel["cloud_top_temperature"], pixel["cloud_top_height"]
+
+    # The intercept is 2 × 224.75 − 260 = 189.5 K. The tropopause is at 196 K and 16,500 m.
+    cirrus = 260 + 5.0 * np.arange(5), 224.75 + 3.0 * np.arange(5)
+    assert top(*cirrus, "published") == top(*cirrus, "improved", cirrus_under_tropopause=False) == (189.5, 17500)
+    assert top(*cirrus, "improved") == (196, 16500)
+    assert top(189.5, 190.0, "improved") == (189.5, 17500)
 
 
 def test_low_cloud_is_judged_against_the_observed_clear_night():

@@ -125,6 +125,8 @@ def _top(tests: Bits, quality: Bits, types: Codes, image: Image, ground: height.
     temperature = published.top_temperature(tests, quality, image.channels, settings)
     if settings.improved.cirrus_top:
         tops.cool_cirrus_tops(temperature, quality, types, image.channels.wv)
+    if settings.improved.cirrus_under_tropopause:
+        tops.keep_under_tropopause(temperature, image.channels.ir1, image.air)
     ceiling = tops.inversion_ceiling(types, image.channels, image.terrain, ground.ir1, settings.improved.limits())
     return height.cloud_top(
         temperature, ceiling, quality, ground, image.air.profile, image.air.placement, settings.height

@@ -7,7 +7,9 @@ from nephoclim.methods.cloud_type import CUMULONIMBUS
 from nephoclim.methods.detection import Background, bit
 from nephoclim.methods.improved.history import NAN
 from nephoclim.methods.inputs import Bits, Channels, Codes, Field
-from nephoclim.methods.site import Terrain
+from nephoclim.methods.interpolation import at_pixels
+from nephoclim.methods.profile import tropopause_brightness
+from nephoclim.methods.site import Air, Terrain
 from nephoclim.physics.quick import F32, ZERO
 from nephoclim.settings.improved import ImprovedSettings
 from nephoclim.variables.codes import CloudType, Fired, Quality, Surface
@@ -41,6 +43,12 @@ def cool_cirrus_tops(temperature: Field, quality: Bits, types: Codes, wv: Field)
             cooled = (types[cell] == CloudType.HIGH.value) & (wv[cell] < temperature[cell])
             temperature[cell] = wv[cell] if cooled else temperature[cell]
             quality[cell] |= bit(cooled, Quality.INTERCEPT_HEIGHT)
+
+
+def keep_under_tropopause(temperature: Field, ir1: Field, air: Air) -> None:
+    """Only a tower overshoots. An intercept that far out comes of a gradient in the vapour, not of the cirrus."""
+    coldest = at_pixels(tropopause_brightness(air.profile), air.placement)
+    np.maximum(temperature, np.fmin(coldest, ir1, out=coldest), out=temperature)
 
 
 @kernel
