@@ -109,11 +109,9 @@ def agreement(ours: Path, plain: Path) -> float:
 
 def main(folder: Path) -> None:
     (folder / "out").mkdir(parents=True, exist_ok=True)
-    for source in inputs.ALL:
-        source.make(folder)
-    scenes, atmosphere = inputs.ONE_SCENE.paths(folder)
-    for method in ("published", "improved"):
-        nc.run(scenes, to=fresh(folder / "out" / "warm.zarr"), atmosphere=atmosphere, method=method)
+    # In processes of their own, since a process starts with its parent's peak memory counted against it.
+    subprocess.run([sys.executable, HERE / "speed_inputs.py", folder], check=True)
+    scenes, _ = inputs.ONE_SCENE.paths(folder)
     print(f"Simulated scenes; {os.cpu_count()} cores, {platform.platform()}, Python {platform.python_version()}\n")
     print("| Run | Seconds | Largest process (GiB) |\n|---|---|---|")
 

@@ -1,5 +1,9 @@
-"""The SIMULATED scene archives that the speed benchmark reads. They are made once, and kept."""
+"""The SIMULATED scene archives that the speed benchmark reads. They are made once, and kept.
 
+Run as a script, it makes those that FOLDER lacks, and has every kernel compiled.
+"""
+
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,12 +12,13 @@ import xarray as xr
 
 import nephoclim as nc
 from nephoclim.grid import Grid
-from nephoclim.simulation.sky import simulate_atmosphere
 
 PAPERS_GRID = (90.0, -15.0, 145.0, 10.0)
 EVERY_HOUR = tuple(range(24))
 #: Two of day and two of night, in pairs, so that there is an hour before.
 FOUR_HOURS = (3, 4, 15, 16)
+#: By day and with a history, so that it needs every kernel.
+WARM_UP = "2012-07-02T03:00"
 
 
 def tiled(scenes: xr.Dataset, grid: Grid) -> xr.Dataset:
@@ -49,6 +54,8 @@ class Input:
         return folder / f"{self.name}.zarr", folder / f"{self.name}.nc"
 
     def make(self, folder: Path, workers: int | None = 2) -> None:
+        from nephoclim.simulation.sky import simulate_atmosphere
+
         archive, atmosphere = self.paths(folder)
         if atmosphere.exists():
             return
@@ -74,3 +81,15 @@ TEN_TIMES_THE_AREA = Input("wide", PAPERS_GRID, 0.05 / 10**0.5, 12, FOUR_HOURS)
 FULL_DISK = Input("disk", (85.02, -59.98, 204.98, 59.98), 0.04, 4, FOUR_HOURS)
 ONE_SCENE = Input("one", PAPERS_GRID, 0.05, 1, (3,))
 ALL = (MONTH, TENTH_OF_THE_PERIOD, SAMPLE, TEN_TIMES_THE_AREA, FULL_DISK, ONE_SCENE)
+
+
+def main(folder: Path) -> None:
+    for source in ALL:
+        source.make(folder)
+    scenes, atmosphere = SAMPLE.paths(folder)
+    for method in ("published", "improved"):
+        nc.run(scenes, to=f"memory://{method}", atmosphere=atmosphere, method=method, start=WARM_UP, end=WARM_UP)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
