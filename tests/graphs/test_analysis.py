@@ -256,7 +256,7 @@ def test_the_reference_atmosphere_is_anchored_to_clear_sky_but_not_to_cloud(meth
 
 
 def test_lazy_celsius_without_units_is_refused_not_called_missing():
-    scenes = patchwork([time_at(50)], (6, 6))
+    scenes = patchwork([time_at(50)])
     with pytest.raises(nc.InputError, match=r"ir1 at 2012-03-20 .*\n.* units"):
         nc.analyse(scenes.assign(ir1=scenes.ir1 - 273.15).chunk(), column()).compute()
 

@@ -46,7 +46,7 @@ class Recipe(ABC):
     def owns(self, key: Key) -> bool:
         return isinstance(key, tuple) and isinstance(key[0], str) and key[0].endswith(self._token)
 
-    def tasks(self, keys: Iterable[Key], known: Mapping[Key, Task] | None = None) -> dict[Key, Task]:
+    def tasks(self, keys: Iterable[Key], known: Mapping[Key, Any] | None = None) -> dict[Key, Any]:
         """The tasks of those keys that are ours, and of all of ours that they need, beside any that are known."""
         graph = dict(known or {})
         waiting = list(keys)
