@@ -76,6 +76,14 @@ def test_the_rest_of_the_table_settles_what_a_comma_means(text, expected):
     assert parse_table(text, "t.csv").column("a").numbers().tolist() == [expected]
 
 
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("empty_row", ["{}N,,", "{} N, , ", "{}N"])
+def test_rows_that_hold_only_their_label_may_be_the_most(delimiter, empty_row):
+    rows = ["Heights, by hand", "belt,Jan,Feb", *map(empty_row.format, (40, 30, 20)), "10N,,250", "EQ,,"]
+    table = parse_table("\n".join(rows).replace(",", delimiter), "t.csv")
+    np.testing.assert_array_equal(table.column("Feb").numbers(), [np.nan, np.nan, np.nan, 250, np.nan])
+
+
 def read_all(text):
     table = parse_table(text, "t.csv")
     return table.times(), table.positions(), table.column("value").numbers()

@@ -28,6 +28,8 @@ def read_height_table(path: str | PathLike[str]) -> NDArray[np.float64]:
     heights = np.full((len(BELTS), len(MONTHS)), np.nan)
     for month, name in enumerate(MONTHS):
         heights[rows, month] = table.column(name, calendar.month_name[month + 1]).numbers()
+    if np.isnan(heights).all():
+        raise InputError(f"{table.name} holds no height. Give one, in hPa, for at least one belt and month.")
     return checked_heights(heights, table.name)
 
 

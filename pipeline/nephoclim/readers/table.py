@@ -30,6 +30,8 @@ _NUMERIC = re.compile(r"[+-]?[.,]?\d")
 class _Row(NamedTuple):
     line: int
     cells: list[str]
+    #: Whether it held the delimiter, if only before empty cells.
+    is_split: bool = True
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,7 @@ def _rows(lines: list[str], delimiter: str, *, strict: bool, skip: int = 0) -> I
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield _Row(first_line, cells)
+            yield _Row(first_line, cells, len(row) > 1)
         first_line = skip + reader.line_num + 1
 
 
@@ -133,9 +135,17 @@ def _is_data(row: _Row) -> bool:
     return not _is_comment(row) and any(map(_NUMERIC.match, row.cells))
 
 
+def _is_label_alone(row: _Row) -> bool:
+    """A sparse table's row with no value says nothing of the width, unlike one that another delimiter would split."""
+    return len(row.cells) == 1 and (row.is_split or not any(mark in row.cells[0] for mark in _DELIMITERS))
+
+
 def _header(sample: list[_Row]) -> _Row | None:
     """The row of headings, if the sample was split at the right delimiter."""
-    widths = [len(row.cells) for row in sample if _is_data(row)]
+    data = [row for row in sample if _is_data(row)]
+    if data and not any(row.is_split for row in data):
+        return None
+    widths = [len(row.cells) for row in data if not _is_label_alone(row)]
     width = median_high(widths) if widths else 2
     if width < 2:
         return None
