@@ -1,5 +1,6 @@
 """``run``: bring a products archive up to date with its scenes, redoing only what is stale."""
 
+import logging
 from collections import Counter
 from contextlib import nullcontext
 from dataclasses import replace
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from nephoclim.jobs.running.nwp import AtmosphereLike, OpenedFiles
+
+logger = logging.getLogger(__name__)
 
 
 def run(
@@ -69,6 +72,13 @@ def run(
     if no_nwp and nwp_tolerance is None and not rebuild and (archive := ProductsArchive.find(store)):
         request = replace(request, tolerance=parse_duration(archive.attrs["nwp_tolerance"]))
     plan = _plan(request, store, rebuild)
+    if plan.archive and (changed := plan.request.changed_settings(plan.archive)):
+        logger.warning(
+            "This run changes the settings that %s records, so its images are stale: %s.\n%s",
+            store.name,
+            ", ".join(changed),
+            "A setting that is not given takes its default. To keep the archive's, give them with --settings.",
+        )
     if dry_run:
         return replace(_Run(plan).report, dry_run=True)
     if plan.changes_nothing and not is_interrupted(store):

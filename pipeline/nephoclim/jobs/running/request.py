@@ -1,5 +1,6 @@
 """What a run is asked to do, checked and opened, and whether an archive can take it."""
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from nephoclim.archive.axis import Axis, check_span
-from nephoclim.archive.index import digest
 from nephoclim.archive.products import ProductsArchive, Shape
+from nephoclim.archive.sealing import digest
 from nephoclim.errors import InputError
 from nephoclim.jobs.running.nwp import GivenNwp, Period
 from nephoclim.jobs.running.scenes import Scenes
@@ -84,6 +85,17 @@ class Request:
         check_span([("The first image", axis.first), ("the last", axis.last)], archive.cadence)
         return axis
 
+    def changed_settings(self, archive: ProductsArchive) -> list[str]:
+        """Each setting that is not what the archive records, in words."""
+        held, asked = (
+            _by_path(json.loads(text)) for text in (archive.attrs["settings"], self.settings.model_dump_json())
+        )
+        return [
+            f"{path} from {held.get(path, 'unset')} to {value}"
+            for path, value in asked.items()
+            if held.get(path) != value
+        ]
+
     def check_has_images(self) -> None:
         scenes = self.scenes
         if not any(scenes.between(*self.part_of(month)) for month in scenes.months_between(*self.period)):
@@ -112,6 +124,14 @@ class Request:
                     f"{archive.store.name} was made for {has}, and this run is for {wanted}.\n"
                     "Give another archive with --to, or add --rebuild to replace this one."
                 )
+
+
+def _by_path(table: dict[str, Any], prefix: str = "") -> dict[str, str]:
+    """Nested tables as ``{"clear_sky.days": "10", ...}``."""
+    found: dict[str, str] = {}
+    for key, value in table.items():
+        found |= _by_path(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: json.dumps(value)}
+    return found
 
 
 def bounds(month: str) -> Period:
