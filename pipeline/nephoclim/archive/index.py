@@ -26,7 +26,7 @@ class Stored(NamedTuple):
     #: A digest of the signature of the file that it came from. Empty once ``verify`` has found it damaged.
     source: str
     revision: str
-    #: The imager's band, such as ``C13``. Empty for gridded input.
+    #: The imager's band, such as ``C13``. Empty for gridded input that names none.
     band: str = ""
 
 

@@ -18,6 +18,7 @@ from nephoclim.archive.schema import TIME_ATTRS, Document, array_document, varia
 from nephoclim.archive.sealing import digest
 from nephoclim.archive.store import Store
 from nephoclim.grid import TILE_CELLS, Grid
+from nephoclim.layout.names import BAND_ATTRIBUTE
 from nephoclim.physics import surface as earth
 from nephoclim.variables.codes import Surface
 from nephoclim.variables.scenes import CHANNELS, PER_IMAGE, SURFACE
@@ -77,6 +78,7 @@ class SceneWriter:
             _set_surface(change, whole_surface(self.layout.grid, surface))
         for name in sorted({"ir1"}.union(*(update.offered for update in updates)) - set(change.after.documents)):
             change.add_array(name, self._channel_document(name, axis.count))
+        _name_bands(change, updates)
         months = self._place(change, axis, updates)
         record_months(change, digests, months)
         self._set_longitude(change, digests, months)
@@ -142,6 +144,14 @@ class SceneWriter:
             slots = months[newest]
             last = max(time for time, slot in slots.items() if slot.is_filled)
             change.set_attrs("", {"satellite_longitude": slots[last].details["satellite_longitude"]})
+
+
+def _name_bands(change: Change, updates: Sequence[SlotUpdate]) -> None:
+    """A band is recorded in the very change that stores its first values, so no kill can part the two."""
+    for name, stored in (item for update in updates for item in update.record.channels.items()):
+        document = change.after.documents[name]
+        if stored.band and BAND_ATTRIBUTE not in document["attributes"]:
+            change.add_array(name, document | {"attributes": document["attributes"] | {BAND_ATTRIBUTE: stored.band}})
 
 
 def put_details(change: Change, axis: Axis, slots: Month) -> None:

@@ -14,6 +14,7 @@ from nephoclim.archive.index import MONTHS, SEAL, Month, month_name, read_month,
 from nephoclim.archive.sealing import digest
 from nephoclim.archive.store import DamageError, Store
 from nephoclim.grid import Grid
+from nephoclim.layout.names import BAND_ATTRIBUTE
 from nephoclim.variables.scenes import AXES, CHANNELS, PER_IMAGE, SURFACE
 
 if TYPE_CHECKING:
@@ -32,6 +33,9 @@ class SceneArchive:
         self.platform: str = hierarchy.attrs["platform"]
         self.simulated = hierarchy.attrs.get("simulated") == "true"
         self.channels = [name for name in CHANNELS if name in hierarchy.documents]
+        described = {name: hierarchy.documents[name]["attributes"] for name in self.channels}
+        #: The band of each channel that has had values from a named one.
+        self.bands = {name: attrs[BAND_ATTRIBUTE] for name, attrs in described.items() if BAND_ATTRIBUTE in attrs}
         self.grid = Grid(*hierarchy.attrs["grid_north_west_steps"], *hierarchy.documents["ir1"]["shape"][1:])
         self._months: dict[str, Month] = {}
 
@@ -68,6 +72,11 @@ class SceneArchive:
             self._months[month] = read_month(self.store, month) if month in self.recorded_months else {}
         return self._months[month]
 
+    def has_values(self, channel: str) -> bool:
+        """An array may be there without any."""
+        slots = (slot for month in self.recorded_months for slot in self.slots(month).values())
+        return channel in self.channels and any(channel in slot.channels for slot in slots)
+
     def fingerprints(
         self, start: np.datetime64 | None = None, end: np.datetime64 | None = None
     ) -> dict[np.datetime64, str]:
@@ -95,6 +104,8 @@ class SceneArchive:
         array = self.hierarchy.array
         opening = Opening(self.store, self.axis, frozenset(self.month_digests), self._token)
         lazy = {name: lazy_channel(opening, array(name)) for name in self.channels}
+        for name, band in self.bands.items():
+            lazy[name].attrs = lazy[name].attrs | {BAND_ATTRIBUTE: band}
         lazy["observation_time"] = lazy_observation_time(opening, array("observation_time"), OBSERVATION_TIME_ATTRS)
         variables: dict[str, Any] = {
             name: each if positions is None else each[positions] for name, each in lazy.items()
@@ -135,8 +146,8 @@ class SceneArchive:
     @property
     def content_token(self) -> str:
         """The same for two openings that show the same values."""
-        attrs = self.hierarchy.attrs
-        return digest([self.store.root, attrs, self.axis.attrs, self.axis.count, self.channels, self.month_digests])
+        layout = [self.hierarchy.attrs, self.axis.attrs, self.axis.count, self.channels, self.bands]
+        return digest([self.store.root, *layout, self.month_digests])
 
     @cached_property
     def _token(self) -> str:

@@ -36,7 +36,7 @@ def ingest(
     start
         Reserve room back to this date, so that earlier images can be added later at no extra cost.
     channel
-        Take a channel from another band than usual, as in vis=C01. May be repeated.
+        Take a channel from another band than usual, as in vis=C01. May be repeated. The archive remembers it.
     platform
         The satellite, for files that do not name it.
     rebuild

@@ -17,6 +17,7 @@ from nephoclim.archive.store import Store
 from nephoclim.errors import InputError, NephoclimError
 from nephoclim.files import FileRef, Location, StorageOptions, as_locations, expand, names_of
 from nephoclim.jobs.cluster import Cluster, Workers, check_cluster, open_cluster
+from nephoclim.jobs.ingesting.bands import held_bands, unchecked_bands
 from nephoclim.jobs.ingesting.finding import Found, add_to_catalogue, find_scenes
 from nephoclim.jobs.ingesting.plan import Plan, Wishes, make_plan
 from nephoclim.jobs.ingesting.slots import SlotWork
@@ -94,17 +95,18 @@ def ingest(
 
     ``files`` are paths, folders, patterns or URLs, or one Dataset in the scene layout. ``bbox`` (west, south, east,
     north), ``resolution`` (degrees) and ``cadence`` fix a new archive's grid and slots; ``start`` reserves room for
-    earlier images. ``channels`` chooses bands, as in ``{"vis": "C01"}``, and ``platform`` names the satellite of files
-    that do not. ``rebuild`` discards the archive, once a scene has been read. Tasks run on the current dask client,
-    unless ``workers`` or ``scheduler`` says otherwise.
+    earlier images. ``channels`` chooses bands, as in ``{"vis": "C01"}``; the archive remembers the band of each channel
+    that it holds, and refuses another. ``platform`` names the satellite of files that do not. ``rebuild`` discards the
+    archive, once a scene has been read. Tasks run on the current dask client, unless ``workers`` or ``scheduler`` says
+    otherwise.
 
     A file that cannot be read does not stop the rest: it is logged, and listed in the report's ``failures``. If
     nothing can be read, or the input does not fit the archive, an ``InputError`` is raised and nothing is changed.
     """
-    wishes = Wishes.checked(bbox, resolution, cadence, start, rebuild)
+    wishes = Wishes.checked(bbox, resolution, cadence, start, rebuild, channels)
     check_cluster(workers, scheduler)
     store = Store(to, storage_options)
-    found = _find(files, store, channels, platform)
+    found = _find(files, store, wishes, platform)
     report = ingest_found(found, store, wishes, Means(workers, scheduler, progress))
     if not (report.added or report.changed or report.unchanged):
         raise _fruitless(report, found.sources)
@@ -124,6 +126,9 @@ def ingest_found(found: Found, store: Store, wishes: Wishes, means: Means, *, dr
         check_vacant(store)
     plan = make_plan(sources, None if wishes.rebuild else before, wishes) if sources else None
     has_work = plan is not None and bool(plan.work or plan.start is not None)
+    read = [source for work in plan.work for source in work.sources] if plan else []
+    for warning in unchecked_bands(read, None if wishes.rebuild else before):
+        logger.warning("%s", warning)
     if dry_run and plan:
         report.changed = sum(work.record.is_filled for work in plan.work)
         report.added = len(plan.work) - report.changed
@@ -145,15 +150,16 @@ def ingest_found(found: Found, store: Store, wishes: Wishes, means: Means, *, dr
     return report
 
 
-def _find(files: Any, store: Store, channels: Mapping[str, str] | None, platform: str | None) -> Found:
+def _find(files: Any, store: Store, wishes: Wishes, platform: str | None) -> Found:
+    held = held_bands(None if wishes.rebuild else SceneArchive.find(store), wishes.channels)
     if "xarray" in sys.modules and isinstance(files, sys.modules["xarray"].Dataset):
         from nephoclim.readers.gridded import dataset_sources
 
-        return Found(dataset_sources(files, channels=channels, platform=platform))
+        return Found(dataset_sources(files, channels={**held, **wishes.channels}, platform=platform))
     locations = as_locations(files)
     if not (listed := expand(locations, store.storage_options)):
         raise InputError(f"There is no file in {names_of(locations)}. Check the path.")
-    return find_scenes(listed, store, channels, platform)
+    return find_scenes(listed, store, wishes.channels, held, platform)
 
 
 def _fruitless(report: IngestReport, sources: Sequence[SceneSource]) -> NephoclimError:

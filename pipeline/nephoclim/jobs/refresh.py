@@ -17,6 +17,7 @@ from nephoclim.errors import InputError, MissingExtraError, NephoclimError
 from nephoclim.files import FileRef, Location, expand, redact
 from nephoclim.jobs.cluster import Workers, check_cluster
 from nephoclim.jobs.ingest import IngestReport, Means, ingest_found
+from nephoclim.jobs.ingesting.bands import held_bands
 from nephoclim.jobs.ingesting.finding import Found, find_scenes
 from nephoclim.jobs.ingesting.plan import Wishes, own_cadence
 from nephoclim.jobs.templates import filled_in, is_template
@@ -102,7 +103,9 @@ class _Refresh:
         self.outside: list[np.datetime64] = []
         try:
             check_cluster(workers, scheduler)
-            self.wishes = Wishes.checked(imagery.bbox, imagery.resolution, imagery.cadence, None)
+            self.wishes = Wishes.checked(
+                imagery.bbox, imagery.resolution, imagery.cadence, None, channels=imagery.channels
+            )
             self.method, self.settings = as_method(workflow.analysis.method), as_settings(workflow.analysis.settings)
             self.tolerance = parse_duration(workflow.nwp.tolerance if workflow.nwp else "12h")
             self._set_period(start, end)
@@ -168,6 +171,7 @@ class _Refresh:
 
     def _find_imagery(self) -> Found:
         imagery, archive = self.workflow.imagery, SceneArchive.find(self.store)
+        held = held_bands(archive, self.wishes.channels)
         cadence = archive.cadence if archive else self.wishes.cadence or HOUR
         first, last = self.start, self.end or self.now
         if first is not None:
@@ -175,7 +179,7 @@ class _Refresh:
             epoch, half = np.datetime64(0, "s"), cadence // 2
             first, last = first + (epoch - first) % cadence - half, last - (last - epoch) % cadence + half - SECOND
         files = self._files(imagery, first, last)
-        found = find_scenes(files, self.store, imagery.channels, imagery.platform, missing_ok=True)
+        found = find_scenes(files, self.store, self.wishes.channels, held, imagery.platform, missing_ok=True)
         if archive is None and self.wishes.cadence is None:
             cadence = own_cadence(found.sources)
             self.wishes = replace(self.wishes, cadence=cadence)

@@ -5,6 +5,9 @@ import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
+#: The attribute by which a channel, in an archive or in gridded input, names its band.
+BAND_ATTRIBUTE = "imager_band"
+
 
 def folded(name: object) -> str:
     """A name without its letter case, spaces and punctuation."""

@@ -7,6 +7,7 @@ from importlib.resources import files
 from typing import Any
 
 from nephoclim.errors import InputError, suggestion
+from nephoclim.layout.names import folded
 from nephoclim.sensors import find_sensor
 from nephoclim.variables.scenes import CHANNELS
 
@@ -20,19 +21,30 @@ def _entry(platform: str) -> dict[str, Any]:
 
 def standard_choices(channels: Mapping[str, str] | None) -> dict[str, str]:
     """The user's choice of bands, under the channels' own spelling."""
-    choices = {}
+    choices: dict[str, str] = {}
     for typed, band in (channels or {}).items():
         channel = typed.strip().lower().replace("ir3", "wv")
         if channel not in CHANNELS:
             raise InputError(f"{typed!r} is not a channel. {suggestion(typed, CHANNELS)}")
-        choices[channel] = str(band).strip()
+        if not is_same_band(first := choices.setdefault(channel, str(band).strip()), band):
+            raise InputError(f"Both {first} and {band} are chosen for {channel}. Choose one band for a channel.")
     return choices
 
 
-def wanted_bands(platform: str, channels: Mapping[str, str] | None = None) -> dict[str, str]:
-    """The band for each channel, such as ``{"vis": "C02", ...}``, after the user's own choices."""
+def is_same_band(one: str, other: str) -> bool:
+    return folded(one) == folded(other)
+
+
+def wanted_bands(
+    platform: str, channels: Mapping[str, str] | None = None, held: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """The band for each channel, such as ``{"vis": "C02", ...}``: the user's choice, the archive's, or the usual."""
     entry = _entry(platform)
     wanted = dict(entry["channels"])
+    # What is held may be another satellite's band, or a variable's name. The ingest's plan says so.
+    wanted |= {
+        name: own for name, band in (held or {}).items() for own in all_bands(platform) if is_same_band(own, band)
+    }
     for channel, band in standard_choices(channels).items():
         kind = "solar" if channel == "vis" else "thermal"
         if band.upper() not in entry[kind]:

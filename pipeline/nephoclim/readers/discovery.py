@@ -29,17 +29,20 @@ def discover(
     inputs: Location | FileRef | Iterable[Location | FileRef],
     *,
     channels: Mapping[str, str] | None = None,
+    held: Mapping[str, str] | None = None,
     platform: str | None = None,
     storage_options: StorageOptions = None,
     missing_ok: bool = False,
 ) -> Discovery:
     """The scenes in files, folders, patterns and URLs.
 
-    ``channels`` chooses other bands than the usual ones, as in ``{"vis": "C01"}``. ``platform`` names the satellite
-    of files that do not. Unless ``missing_ok``, an absent input is an error, and finding nothing is a failure.
+    ``channels`` chooses other bands than the usual ones, as in ``{"vis": "C01"}``, and ``held`` gives those
+    that an archive already has. ``platform`` names the satellite of files that do not. Unless ``missing_ok``, an
+    absent input is an error, and finding nothing is a failure.
     """
     locations = as_locations(inputs)
-    search = _Search(standard_choices(channels), None if platform is None else find_sensor(platform).platform)
+    platform = None if platform is None else find_sensor(platform).platform
+    search = _Search(standard_choices(channels), dict(held or {}), platform)
     for file in expand(locations, storage_options, missing_ok=missing_ok):
         search.add(file)
     search.assemble()
@@ -49,8 +52,8 @@ def discover(
 
 
 class _Search:
-    def __init__(self, channels: dict[str, str], platform: str | None) -> None:
-        self.channels, self.platform = channels, platform
+    def __init__(self, channels: dict[str, str], held: dict[str, str], platform: str | None) -> None:
+        self.channels, self.held, self.platform = channels, held, platform
         self.sources: list[SceneSource] = []
         self.failures: list[Failure] = []
         self.scenes: dict[tuple[object, ...], list[Part]] = defaultdict(list)
@@ -80,13 +83,13 @@ class _Search:
             else:
                 from nephoclim.readers.gridded import gridded_sources
 
-                self.sources += gridded_sources(file, channels=self.channels, platform=self.platform)
+                self.sources += gridded_sources(file, channels=self.held | self.channels, platform=self.platform)
 
     def assemble(self) -> None:
         for parts in self.scenes.values():
             if not (parts := self._of_the_platform(parts)):
                 continue
-            wanted = wanted_bands(parts[0].platform, self.channels)
+            wanted = wanted_bands(parts[0].platform, self.channels, self.held)
             useful = [part for part in _latest(parts) if not set(part.bands).isdisjoint(wanted.values())]
             if any(not part.role for part in useful):
                 self.sources.append(ImagerySource(useful, wanted))
@@ -109,12 +112,13 @@ class _Search:
     def why_nothing(self, locations: list[Location | FileRef]) -> Failure:
         if self.unwanted:
             part = self.unwanted[0]
-            band, wanted = part.bands[0], ", ".join(wanted_bands(part.platform, self.channels).values())
+            band, wanted = part.bands[0], ", ".join(wanted_bands(part.platform, self.channels, self.held).values())
+            channel = "vis" if is_solar(part.platform, band) else "ir1"
+            cure = "ingest this one into another archive" if channel in self.held else "choose this one"
             return Failure(
                 part.file.name,
                 f"{part.file.name} is band {band}, and the channels of {part.platform} come from {wanted}.\n"
-                f"Give those, or choose this one with --channel {'vis' if is_solar(part.platform, band) else 'ir1'}"
-                f"={band}.",
+                f"Give those, or {cure} with --channel {channel}={band}.",
             )
         if self.near_misses:
             return self.near_misses[0]

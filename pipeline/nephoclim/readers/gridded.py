@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -13,12 +13,13 @@ from nephoclim.grid import Grid
 from nephoclim.layout.axes import find_axis
 from nephoclim.layout.joining import all_times, joined
 from nephoclim.layout.lazy import arranged, sample
-from nephoclim.layout.names import folded, listed, matching
+from nephoclim.layout.names import BAND_ATTRIBUTE, folded, listed, matching
 from nephoclim.layout.packing import unpacked
 from nephoclim.layout.scenes import CHANNEL_NAMES, as_scenes, channel_names, is_simulated, scene_part
 from nephoclim.layout.units import stated_units
 from nephoclim.layout.weather_fields import field_names
 from nephoclim.physics.geometry import sun_direction
+from nephoclim.readers.bands import is_same_band
 from nephoclim.readers.gridded_files import chunk_stamps, open_lazily, stamp
 from nephoclim.readers.gridded_source import sources_of
 from nephoclim.readers.netcdf import is_netcdf
@@ -60,7 +61,7 @@ def gridded_sources(
     """A source for each time in the file. ``channels`` may name the variable that holds a channel."""
     raw = _imagery(file, channels)
     scenes = _standard(raw, file.name, platform)
-    return sources_of(scenes, file.name, _signatures(file, raw, scenes))
+    return sources_of(scenes, file.name, _signatures(file, raw, scenes), _bands(raw, file.name))
 
 
 def dataset_sources(
@@ -68,10 +69,12 @@ def dataset_sources(
 ) -> list[SceneSource]:
     """The same for a Dataset. Nothing vouches for its values, so the signatures are empty."""
     name = "The dataset"
-    scenes = _standard(_with_channels(unpacked(dataset, name), channels, name), name, platform, inspect=True)
+    raw = _with_channels(unpacked(dataset, name), channels, name)
+    scenes = _standard(raw, name, platform, inspect=True)
     # Every source carries these to its worker, which must not be sent the graph behind them each time.
     scenes = scenes.assign({key: scenes[key].compute(scheduler="synchronous") for key in SURFACE if key in scenes})
-    return sources_of(scenes, name, [{key: "" for key in CHANNELS if key in scenes}] * scenes.sizes["time"])
+    signatures = [{key: "" for key in CHANNELS if key in scenes}] * scenes.sizes["time"]
+    return sources_of(scenes, name, signatures, _bands(raw, name))
 
 
 def _imagery(file: FileRef, channels: Mapping[str, str] | None) -> xr.Dataset:
@@ -87,10 +90,10 @@ def _imagery(file: FileRef, channels: Mapping[str, str] | None) -> xr.Dataset:
 
 def _with_channels(raw: xr.Dataset, channels: Mapping[str, str] | None, name: str) -> xr.Dataset:
     """The dataset, with the variables that the user chose in the place of their channels."""
-    asked = {key: matching(raw, [re.escape(folded(own))]) for key, own in (channels or {}).items()}
-    chosen = {key: found[0] for key, found in asked.items() if found}
+    chosen = {key: own for key, choice in (channels or {}).items() if (own := _chosen(raw, key, choice)) is not None}
     displaced = [own for key in chosen for own in matching(raw, CHANNEL_NAMES[key])]
-    raw = raw.drop_vars({*displaced, *chosen.values()}).assign({key: raw.variables[own] for key, own in chosen.items()})
+    placed = {key: _as_channel(raw, key, own) for key, own in chosen.items()}
+    raw = raw.drop_vars({*displaced, *chosen.values()}).assign(placed)
     present = set(channel_names(raw, name))
     # Weather models have a "vis" too: visibility.
     if not present or (present == {"vis"} and set(field_names(raw)) - {"surface_altitude"}):
@@ -99,6 +102,29 @@ def _with_channels(raw: xr.Dataset, channels: Mapping[str, str] | None, name: st
             "Name the channels vis, ir1, ir2, wv and ir4, or choose a variable as in --channel ir1=NAME."
         )
     return raw
+
+
+def _chosen(raw: xr.Dataset, channel: str, choice: str) -> Hashable | None:
+    """The variable that a choice names, unless the channel says that it is that band already."""
+    if any(is_same_band(_band_of(raw.variables[own]), choice) for own in matching(raw, CHANNEL_NAMES[channel])):
+        return None
+    return next(iter(matching(raw, [re.escape(folded(choice))])), None)
+
+
+def _as_channel(raw: xr.Dataset, channel: str, own: Hashable) -> xr.Variable:
+    """A chosen variable's name stands for its band: ``tbb_13`` and ``tbb_14`` must no more mix than B13 and B14."""
+    variable = raw.variables[own].copy(deep=False)
+    if not matching([own], CHANNEL_NAMES[channel]):
+        variable.attrs = variable.attrs | {BAND_ATTRIBUTE: str(own)}
+    return variable
+
+
+def _band_of(variable: xr.Variable) -> str:
+    return str(variable.attrs.get(BAND_ATTRIBUTE, "")).strip()
+
+
+def _bands(raw: xr.Dataset, name: str) -> dict[str, str]:
+    return {key: band for key, own in channel_names(raw, name).items() if (band := _band_of(raw.variables[own]))}
 
 
 def _standard(raw: xr.Dataset, name: str, platform: str | None, inspect: bool = False) -> xr.Dataset:

@@ -27,7 +27,9 @@ _BLOCK_CELLS = 1_000_000
 _BLOCK_IMAGES = 1000
 
 
-def sources_of(scenes: xr.Dataset, name: str, signatures: list[dict[str, str]]) -> list[SceneSource]:
+def sources_of(
+    scenes: xr.Dataset, name: str, signatures: list[dict[str, str]], bands: Mapping[str, str]
+) -> list[SceneSource]:
     """A source for each time of a dataset in the scene layout, except those with no signatures."""
     grid = Grid.from_axes(scenes.lat, scenes.lon)
     images = {key: scenes.variables[key] for key in (*CHANNELS, "observation_time") if key in scenes}
@@ -43,6 +45,7 @@ def sources_of(scenes: xr.Dataset, name: str, signatures: list[dict[str, str]]) 
             time=time,
             name=name if times.size == 1 else f"{name} at {format_time(time)}",
             signatures=signatures[image],
+            bands=bands,
             own_grid=grid,
             simulated=simulated,
             block=blocks[image // length],
@@ -88,6 +91,7 @@ class GriddedSource(SceneSource):
     time: np.datetime64
     name: str
     signatures: Mapping[str, str]
+    bands: Mapping[str, str] = field()
     own_grid: Grid = field()
     simulated: bool = field()
     block: Block

@@ -47,7 +47,7 @@ class SceneSource(ABC):
     name: str
     #: For each channel that the scene has, a text that changes when its files do.
     signatures: Mapping[str, str]
-    #: The imager's band behind each channel, where that is known.
+    #: The imager's band behind each channel, where that is known, or the variable that was chosen for it.
     bands: Mapping[str, str] = MappingProxyType({})
     #: The producer's creation stamp of each channel, where there is one. Of two for one band, the greater corrects.
     revisions: Mapping[str, str] = MappingProxyType({})

@@ -21,6 +21,7 @@ from nephoclim.archive.store import NOTES, DamageError, Store
 from nephoclim.errors import InputError
 from nephoclim.files import FileRef
 from nephoclim.grid import Grid
+from nephoclim.layout.names import folded
 from nephoclim.readers.discovery import discover
 from nephoclim.readers.source import Failure, SceneSource
 from nephoclim.scene import Scene
@@ -57,6 +58,7 @@ class _Catalogued(SceneSource):
     def __init__(self, reading: _Reading, entry: Mapping[str, Any], time: int) -> None:
         self.reading, self.time, self.signatures = reading, np.datetime64(time, "s"), entry["signatures"]
         self.platform, self.simulated, self.own_grid = entry["platform"], entry["simulated"], Grid(*entry["grid"])
+        self.bands = entry["bands"]
         self.name = reading.file.name + f" at {format_time(self.time)}" * (len(entry["times"]) > 1)
 
     def default_grid(self, resolution: float | None = None) -> Grid:
@@ -85,7 +87,8 @@ def _sources_by_time(reading: _Reading) -> dict[np.datetime64, SceneSource]:
 def find_scenes(
     files: Sequence[FileRef],
     store: Store,
-    channels: Mapping[str, str] | None,
+    channels: Mapping[str, str],
+    held: Mapping[str, str],
     platform: str | None,
     *,
     missing_ok: bool = False,
@@ -93,13 +96,13 @@ def find_scenes(
     """What ``discover`` would give for these files."""
     # An archive that lies in the folder of its sources is not one of them.
     files = [file for file in files if not (file.is_zarr and store.is_at(file.url))]
-    choices = tuple(sorted((str(name).strip().lower(), str(band)) for name, band in (channels or {}).items()))
+    choices = tuple(sorted((name, folded(band)) for name, band in {**held, **channels}.items()))
     readings = {file.name: _Reading(file, choices, platform) for file in files if file.version and not file.is_zarr}
     kept = set(store.children(CATALOGUE))
     part = cache(lambda name: _read_part(store, name) if name in kept else {})
     known = {name: entry for name, each in readings.items() if (entry := part(_part_of(each.key)).get(each.key))}
     unknown = [file for file in files if file.name not in known]
-    found = discover(unknown, channels=channels, platform=platform, missing_ok=missing_ok or bool(known))
+    found = discover(unknown, channels=channels, held=held, platform=platform, missing_ok=missing_ok or bool(known))
     recalled = [_Catalogued(readings[name], entry, time) for name, entry in known.items() for time in entry["times"]]
     sources = sorted([*found.sources, *recalled], key=lambda source: (source.time, source.name))
     return Found(sources, found.failures, _entries(found.sources, readings))
@@ -136,6 +139,7 @@ def _entries(sources: Sequence[SceneSource], readings: Mapping[str, _Reading]) -
             "simulated": first.simulated,
             "grid": astuple(first.own_grid or first.default_grid()),
             "signatures": dict(first.signatures),
+            "bands": dict(first.bands),
             "times": np.array([source.time for source in (first, *others)], "M8[s]").astype(np.int64).tolist(),
         }
         for name, (first, *others) in by_file.items()

@@ -1,8 +1,8 @@
 """What an ingest is to do, worked out and checked before a byte is written."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -13,7 +13,9 @@ from nephoclim.archive.scene_writer import Layout
 from nephoclim.archive.scenes import SceneArchive
 from nephoclim.errors import InputError, MissingExtraError
 from nephoclim.grid import DEFAULT_RESOLUTION, Grid
+from nephoclim.jobs.ingesting.bands import check_bands
 from nephoclim.jobs.ingesting.slots import SlotWork
+from nephoclim.readers.bands import standard_choices
 from nephoclim.readers.source import SceneSource
 from nephoclim.times import DAY, HOUR, SECOND, DurationLike, TimeLike, format_duration, parse_time
 
@@ -30,6 +32,8 @@ class Wishes:
     cadence: np.timedelta64 | None = None
     start: np.datetime64 | None = None
     rebuild: bool = False
+    #: The bands that were chosen, by channel.
+    channels: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def checked(
@@ -39,6 +43,7 @@ class Wishes:
         cadence: DurationLike | None,
         start: TimeLike | None,
         rebuild: bool = False,
+        channels: Mapping[str, str] | None = None,
     ) -> Self:
         box = None
         if bbox is not None:
@@ -51,7 +56,9 @@ class Wishes:
         corners = box or (0.0, 0.0, 0.0, 0.0)
         Grid.from_bbox(*corners, 1.0 if resolution is None else resolution)
         step = None if cadence is None else as_cadence(cadence)
-        return cls(box, resolution, step, None if start is None else parse_time(start), rebuild)
+        return cls(
+            box, resolution, step, None if start is None else parse_time(start), rebuild, standard_choices(channels)
+        )
 
 
 @dataclass(frozen=True)
@@ -68,6 +75,7 @@ class Plan:
 def make_plan(sources: Sequence[SceneSource], archive: SceneArchive | None, wishes: Wishes) -> Plan:
     """The plan for at least one source. Whatever does not fit the archive, or the other sources, is refused."""
     layout = _layout(sources, archive, wishes)
+    check_bands(sources, archive, wishes.channels)
     start = None if wishes.start is None else nearest_slot(wishes.start, layout.cadence)
     _check_times(sources, archive, start, layout.cadence)
     by_slot: dict[np.datetime64, list[SceneSource]] = defaultdict(list)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nephoclim.archive.index import Slot, Stored
+from nephoclim.archive.index import Slot
 from nephoclim.archive.sealing import digest
 from nephoclim.readers.source import SceneSource
 
@@ -42,16 +42,11 @@ def wanted_channels(slot: np.datetime64, record: Slot, source: SceneSource, sett
         mark, revision = mark_of(source, name), source.revisions.get(name, "")
         if stored and mark == stored.source != UNSIGNED:
             settled.add(name)
-        elif stored and _is_other_revision(stored, revision, source.bands.get(name, "")):
+        elif stored and revision and stored.revision and revision != stored.revision:
             wanted += [name] * (revision > stored.revision)
         elif name not in settled and mark not in record.empty:
             wanted.append(name)
     return wanted
-
-
-def _is_other_revision(stored: Stored, revision: str, band: str) -> bool:
-    """Bands are made one after another, so another band's stamp says nothing of which to keep."""
-    return band == stored.band and bool(revision and stored.revision) and revision != stored.revision
 
 
 def mark_of(source: SceneSource, channel: str) -> str:
