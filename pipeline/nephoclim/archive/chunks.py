@@ -106,6 +106,13 @@ class Array:
             self._expect(key, found, stamp)
         return block[tuple(map(slice, self.extent(index)))]
 
+    def read_whole(self) -> NDArray[Any]:
+        """An array that is stored as one chunk, which has to be there."""
+        index = [0] * len(self.shape)
+        if (values := self.read(index)) is None:
+            raise DamageError(self.store.name, self.key(index), "is absent")
+        return values
+
     def read_rows(self, index: Index, start: int, stop: int, stamp: int) -> NDArray[Any]:
         """Rows of an image that was written. Of a shard, only the strips that hold them are fetched."""
         key, height, width = self.key(index), self.strip_rows, self.chunks[-1]

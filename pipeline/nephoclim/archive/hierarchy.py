@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from nephoclim.archive.axis import Axis
 from nephoclim.archive.chunks import Array
@@ -158,14 +158,6 @@ class Change(Transaction):
                 self.write(key, _serialised(document), durable=True)
         self.commit()
         return self.after
-
-
-def read_whole(array: Array) -> NDArray[Any]:
-    """An array that is stored as one chunk, which has to be there."""
-    index = [0] * len(array.shape)
-    if (values := array.read(index)) is None:
-        raise DamageError(array.store.name, array.key(index), "is absent")
-    return values
 
 
 def check_vacant(store: Store) -> None:

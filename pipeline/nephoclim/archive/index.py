@@ -7,13 +7,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from nephoclim.archive.journal import Transaction
-from nephoclim.archive.sealing import Seal, digest
+from nephoclim.archive.sealing import digest, read_sealed, write_sealed
 from nephoclim.archive.store import NOTES, Store
 
 #: For each month that has a record, a digest of its images.
 MONTHS = f"{NOTES}/months.json"
-#: Of the index, and of the catalogue of sources.
-SEAL = Seal("records")
 
 
 class Stored(NamedTuple):
@@ -80,14 +78,14 @@ def _month_digest(slots: Month) -> str:
 
 def read_month(store: Store, month: str) -> Month:
     """The records of a month that is known to have some, in order of time."""
-    records = SEAL.read(store, month_key(month))
+    records = read_sealed(store, month_key(month))
     return {np.datetime64(time, "s"): Slot.from_json(record) for time, record in sorted(records.items())}
 
 
 def record_months(change: Transaction, digests: dict[str, str], months: Mapping[str, Month]) -> None:
     """Add these months' records to a change, and bring the digests up to date."""
     for month, slots in months.items():
-        SEAL.write(change, month_key(month), {str(time): vars(slot) for time, slot in slots.items()}, durable=True)
+        write_sealed(change, month_key(month), {str(time): vars(slot) for time, slot in slots.items()}, durable=True)
         digests[month] = _month_digest(slots)
     if months:
-        SEAL.write(change, MONTHS, digests, durable=True)
+        write_sealed(change, MONTHS, digests, durable=True)

@@ -19,7 +19,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from nephoclim.archive.journal import Transaction
-from nephoclim.archive.sealing import Seal
+from nephoclim.archive.sealing import read_sealed, write_sealed
 from nephoclim.archive.store import NOTES, Store
 
 LEDGER = f"{NOTES}/ledger"
@@ -27,8 +27,6 @@ INDEX = f"{LEDGER}/index.json"
 _SCENES = f"{LEDGER}/scenes.json"
 #: The entry of the arrays on (month, time_of_day). An image's entry is its day of the month.
 WHOLE_MONTH = "month"
-_SEAL = Seal("content")
-read_sealed, write_sealed = _SEAL.read, _SEAL.write
 
 #: By array and entry, a stamp for each band. None stands for a chunk that is all fill, which is not stored.
 Stamps = dict[str, dict[str, list[int | None]]]

@@ -13,10 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nephoclim.archive.chunks import Array
-from nephoclim.archive.hierarchy import read_whole
 from nephoclim.archive.journal import Transaction
-from nephoclim.archive.ledger import read_sealed, write_sealed
 from nephoclim.archive.schema import array_document
+from nephoclim.archive.sealing import read_sealed, write_sealed
 from nephoclim.archive.store import NOTES, Store
 
 if TYPE_CHECKING:
@@ -108,7 +107,7 @@ class _Field:
         array = shallow_copy(self.like)
         for target, time in zip(values, times, strict=True):
             array.path = self.paths[time]
-            field = read_whole(array)
+            field = array.read_whole()
             for axis, part in enumerate(selection[1:]):
                 field = field[(slice(None),) * axis + (part,)]
             target[...] = field

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from nephoclim.archive.axis import Axis
 from nephoclim.archive.chunks import Array
 from nephoclim.archive.hierarchy import Change, Hierarchy
-from nephoclim.archive.ledger import INDEX, WHOLE_MONTH, Unit, write_sealed
+from nephoclim.archive.ledger import INDEX, WHOLE_MONTH, Unit
 from nephoclim.archive.nwp_copies import COPIES
 from nephoclim.archive.renumber import renumber
 from nephoclim.archive.schema import TIME_ATTRS, as_json, variable_document
+from nephoclim.archive.sealing import write_sealed
 from nephoclim.archive.store import Store
 from nephoclim.grid import Grid
 from nephoclim.times import DAY, SECOND

@@ -5,7 +5,6 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-from nephoclim.archive.hierarchy import read_whole
 from nephoclim.archive.journal import Transaction
 from nephoclim.archive.ledger import (
     INDEX,
@@ -16,12 +15,11 @@ from nephoclim.archive.ledger import (
     Stamps,
     Unit,
     month_key,
-    read_sealed,
     slot_name,
-    write_sealed,
 )
 from nephoclim.archive.nwp_copies import COPIES, Copies
 from nephoclim.archive.products import MAPS, ProductsArchive
+from nephoclim.archive.sealing import read_sealed, write_sealed
 from nephoclim.archive.store import DamageError
 from nephoclim.variables.scenes import SURFACE
 
@@ -58,7 +56,7 @@ def check_records(archive: ProductsArchive) -> list[DamageError]:
     store = archive.store
     errors = [_error_of(read_sealed, store, INDEX), *recorded_months(archive).values()]
     errors += [error for error, _ in _damaged_coordinates(archive)]
-    errors += [_error_of(read_whole, archive.hierarchy.array(f"surface/{name}")) for name in SURFACE]
+    errors += [_error_of(archive.hierarchy.array(f"surface/{name}").read_whole) for name in SURFACE]
     errors += [error for error, _ in _damaged_copies(archive)]
     return [error for error in errors if error is not None]
 
@@ -149,5 +147,5 @@ def _damaged_copies(archive: ProductsArchive) -> Iterator[tuple[DamageError, str
     copies = Copies.read(archive.store)
     for time, copy in copies.times.items():
         for array in copies.arrays(archive.store, copy).values():
-            if error := _error_of(read_whole, array):
+            if error := _error_of(array.read_whole):
                 yield error, time

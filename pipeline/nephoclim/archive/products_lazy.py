@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from nephoclim.archive.hierarchy import read_whole
 from nephoclim.archive.ledger import WHOLE_MONTH, Ledger, MonthRecord, Stamps, Unit, entry_of
 from nephoclim.archive.products import ProductsArchive
 from nephoclim.archive.store import BOOKKEEPING, DamageError
@@ -152,4 +151,4 @@ def _variable(view: View, path: str) -> xr.Variable:
         return variable
     if attrs.pop("axis_step", None) and attrs.pop("axis_start"):
         return xr.Variable(array.dimensions, archive.hierarchy.axis(path).times().astype(np.int64), attrs)
-    return xr.Variable(array.dimensions, read_whole(array), attrs)
+    return xr.Variable(array.dimensions, array.read_whole(), attrs)

@@ -8,10 +8,10 @@ import numpy as np
 
 from nephoclim.archive.chunks import Array, Index
 from nephoclim.archive.hierarchy import Change
-from nephoclim.archive.index import MONTHS, SEAL, Month, month_key, month_name, read_month, record_months
+from nephoclim.archive.index import MONTHS, Month, month_key, month_name, read_month, record_months
 from nephoclim.archive.scene_writer import put_details, surface_digest, whole_surface
 from nephoclim.archive.scenes import SceneArchive
-from nephoclim.archive.sealing import digest
+from nephoclim.archive.sealing import digest, write_sealed
 from nephoclim.archive.store import NOTES, DamageError
 from nephoclim.variables.scenes import PER_IMAGE, SURFACE
 
@@ -44,7 +44,7 @@ def repair_records(archive: SceneArchive) -> list[DamageError]:
     _drop_unrecorded(archive, change, slots)
     for key in {error.key for error in errors} - {MONTHS}:
         change.delete(key)
-    SEAL.write(change, MONTHS, {}, durable=True)
+    write_sealed(change, MONTHS, {}, durable=True)
     record_months(change, {}, months)
     change.publish()
     return unmended

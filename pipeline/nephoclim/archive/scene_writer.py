@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from nephoclim.archive.axis import Axis
 from nephoclim.archive.chunks import Array
 from nephoclim.archive.hierarchy import AXIS_CHUNK, Change
-from nephoclim.archive.index import MONTHS, SEAL, Month, Slot, month_name, record_months
+from nephoclim.archive.index import MONTHS, Month, Slot, month_name, record_months
 from nephoclim.archive.renumber import renumber
 from nephoclim.archive.scenes import OBSERVATION_TIME_ATTRS, SceneArchive
 from nephoclim.archive.schema import TIME_ATTRS, Document, array_document, variable_document
-from nephoclim.archive.sealing import digest
+from nephoclim.archive.sealing import digest, write_sealed
 from nephoclim.archive.store import Store
 from nephoclim.grid import TILE_CELLS, Grid
 from nephoclim.layout.names import BAND_ATTRIBUTE
@@ -105,7 +105,7 @@ class SceneWriter:
             "grid_north_west_steps": [grid.north, grid.west, grid.lat_step, grid.lon_step],
         }
         change = Change.creating(self.store, "scenes", attrs, wipe=self.wipe)
-        SEAL.write(change, MONTHS, {}, durable=True)
+        write_sealed(change, MONTHS, {}, durable=True)
         change.add_grid("", grid)
         change.set_axis("time", axis)
         for name, described in PER_IMAGE.items():

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from nephoclim.archive.hierarchy import Change, Hierarchy, read_whole
-from nephoclim.archive.index import MONTHS, SEAL, Month, month_name, read_month, record_months
-from nephoclim.archive.sealing import digest
+from nephoclim.archive.hierarchy import Change, Hierarchy
+from nephoclim.archive.index import MONTHS, Month, month_name, read_month, record_months
+from nephoclim.archive.sealing import digest, read_sealed
 from nephoclim.archive.store import DamageError, Store
 from nephoclim.grid import Grid
 from nephoclim.layout.names import BAND_ATTRIBUTE
@@ -50,7 +50,7 @@ class SceneArchive:
 
     @cached_property
     def recorded_months(self) -> dict[str, str]:
-        return SEAL.read(self.store, MONTHS)
+        return read_sealed(self.store, MONTHS)
 
     @property
     def month_digests(self) -> dict[str, str]:
@@ -60,7 +60,7 @@ class SceneArchive:
     @cached_property
     def surface(self) -> dict[str, NDArray[Any]]:
         """The packed surface class and elevation."""
-        return {name: read_whole(self.hierarchy.array(name)) for name in SURFACE}
+        return {name: self.hierarchy.array(name).read_whole() for name in SURFACE}
 
     @property
     def surface_digest(self) -> str:

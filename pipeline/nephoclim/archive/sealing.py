@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,19 +16,14 @@ def digest(value: Any) -> str:
     return hashlib.sha256(data.encode() if isinstance(data, str) else data).hexdigest()[:16]
 
 
-@dataclass(frozen=True)
-class Seal:
-    """A record is stored as an object of two members: ``checksum``, and the one named here."""
+def read_sealed(store: Store, key: str) -> Any:
+    """Records that have to be there."""
+    stored = store.read_json(key)
+    if not isinstance(stored, dict) or stored.get("checksum") != digest(stored.get("records")):
+        raise DamageError(store.name, key, "is absent" if stored is None else "fails its checksum")
+    return stored["records"]
 
-    member: str
 
-    def read(self, store: Store, key: str) -> Any:
-        """A record that has to be there."""
-        stored = store.read_json(key)
-        if not isinstance(stored, dict) or stored.get("checksum") != digest(stored.get(self.member)):
-            raise DamageError(store.name, key, "is absent" if stored is None else "fails its checksum")
-        return stored[self.member]
-
-    def write(self, change: Transaction, key: str, content: Any, *, durable: bool = False) -> None:
-        sealed = {self.member: content, "checksum": digest(content)}
-        change.write(key, json.dumps(sealed, sort_keys=True, separators=(",", ":")).encode(), durable=durable)
+def write_sealed(change: Transaction, key: str, records: Any, *, durable: bool = False) -> None:
+    sealed = {"records": records, "checksum": digest(records)}
+    change.write(key, json.dumps(sealed, sort_keys=True, separators=(",", ":")).encode(), durable=durable)

@@ -6,8 +6,8 @@ from typing import Any
 
 import xarray as xr
 
-from nephoclim.archive.index import digest
 from nephoclim.archive.scenes import SceneArchive
+from nephoclim.archive.sealing import digest
 from nephoclim.archive.store import Store, StoreError
 from nephoclim.files import Location, StorageOptions
 from nephoclim.grid import Grid

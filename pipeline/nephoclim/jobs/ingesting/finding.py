@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nephoclim.archive.index import SEAL
 from nephoclim.archive.journal import Transaction
-from nephoclim.archive.sealing import digest
+from nephoclim.archive.sealing import digest, read_sealed, write_sealed
 from nephoclim.archive.store import NOTES, DamageError, Store
 from nephoclim.errors import InputError
 from nephoclim.files import FileRef
@@ -113,7 +112,7 @@ def add_to_catalogue(store: Store, entries: Mapping[str, Any]) -> None:
     change = Transaction(store)
     for name in {_part_of(key) for key in entries}:
         new = {key: entry for key, entry in entries.items() if _part_of(key) == name}
-        SEAL.write(change, f"{CATALOGUE}/{name}", _read_part(store, name) | new, durable=True)
+        write_sealed(change, f"{CATALOGUE}/{name}", _read_part(store, name) | new, durable=True)
     change.commit()
 
 
@@ -123,7 +122,7 @@ def _part_of(key: str) -> str:
 
 def _read_part(store: Store, name: str) -> dict[str, Any]:
     with contextlib.suppress(DamageError):
-        return SEAL.read(store, f"{CATALOGUE}/{name}")
+        return read_sealed(store, f"{CATALOGUE}/{name}")
     return {}
 
 

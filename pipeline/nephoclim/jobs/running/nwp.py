@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nephoclim.archive.index import digest
 from nephoclim.archive.nwp_copies import TIMELESS, Copies, Copy, Layout
+from nephoclim.archive.sealing import digest
 from nephoclim.archive.store import Store
 from nephoclim.errors import InputError, NephoclimError
 from nephoclim.files import Location, StorageOptions

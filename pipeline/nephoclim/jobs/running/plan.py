@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from nephoclim.archive.index import digest
 from nephoclim.archive.ledger import Ledger, Made, MonthRecord, Unit, slot_name
 from nephoclim.archive.nwp_copies import TIMELESS, Copies
 from nephoclim.archive.products import ProductsArchive
 from nephoclim.archive.schema import as_json
+from nephoclim.archive.sealing import digest
 from nephoclim.archive.store import Store
 from nephoclim.graphs.nwp_times import nwp_times
 from nephoclim.jobs.running.nwp import Period, merged, times_for

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nephoclim.archive.axis import Axis, check_span
-from nephoclim.archive.index import digest, month_name, read_month
+from nephoclim.archive.index import month_name, read_month
 from nephoclim.archive.scenes import SceneArchive
+from nephoclim.archive.sealing import digest
 from nephoclim.archive.store import Store
 from nephoclim.errors import InputError
 from nephoclim.files import Location, StorageOptions
