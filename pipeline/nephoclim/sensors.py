@@ -1,8 +1,6 @@
 """The satellites that nephoclim knows, read from ``data/sensors.toml``."""
 
-import re
 import tomllib
-import unicodedata
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -11,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nephoclim.errors import InputError, suggestion
+from nephoclim.names import folded
 
 
 class PlanckBand(NamedTuple):
@@ -67,10 +66,6 @@ class Sensor:
         return next((longitude for date, longitude in reversed(self.moves) if time >= date), self.first_longitude)
 
 
-def _folded(name: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name)).casefold()
-
-
 def _sensor(platform: str, entry: dict[str, Any]) -> Sensor:
     band = entry.get("ir4")
     return Sensor(
@@ -92,7 +87,7 @@ def _read(name: str) -> dict[str, Any]:
 @cache
 def _by_name() -> dict[str, Sensor]:
     return {
-        _folded(name): _sensor(platform, entry)
+        folded(name): _sensor(platform, entry)
         for platform, entry in _read("sensors.toml").items()
         for name in (platform, *entry.get("aliases", ()))
     }
@@ -105,7 +100,7 @@ def platforms() -> list[str]:
 
 def find_sensor(platform: str) -> Sensor:
     """The sensor of a satellite named in any letter case, with or without its hyphen."""
-    sensor = _by_name().get(_folded(str(platform)))
+    sensor = _by_name().get(folded(platform))
     if sensor is None:
         raise InputError(f"The platform {platform!r} is not known. {suggestion(str(platform), platforms())}")
     return sensor

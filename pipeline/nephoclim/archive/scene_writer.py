@@ -18,7 +18,7 @@ from nephoclim.archive.schema import TIME_ATTRS, Document, array_document, varia
 from nephoclim.archive.sealing import digest, write_sealed
 from nephoclim.archive.store import Store
 from nephoclim.grid import TILE_CELLS, Grid
-from nephoclim.layout.names import BAND_ATTRIBUTE
+from nephoclim.names import BAND_ATTRIBUTE
 from nephoclim.physics import surface as earth
 from nephoclim.variables.codes import Surface
 from nephoclim.variables.scenes import CHANNELS, PER_IMAGE, SURFACE

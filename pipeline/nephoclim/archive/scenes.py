@@ -14,7 +14,7 @@ from nephoclim.archive.index import MONTHS, Month, month_name, read_month, recor
 from nephoclim.archive.sealing import digest, read_sealed
 from nephoclim.archive.store import DamageError, Store
 from nephoclim.grid import Grid
-from nephoclim.layout.names import BAND_ATTRIBUTE
+from nephoclim.names import BAND_ATTRIBUTE
 from nephoclim.variables.scenes import AXES, CHANNELS, PER_IMAGE, SURFACE
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from nephoclim.errors import InputError
 from nephoclim.grid import Grid
 from nephoclim.layout.axes import as_indexer
 from nephoclim.layout.lazy import arranged, derived, in_memory
-from nephoclim.layout.names import listed
 from nephoclim.layout.weather_fields import FIELDS, HUMIDITIES, check_field, weather_fields
+from nephoclim.names import listed
 from nephoclim.times import format_time
 from nephoclim.variables.scenes import AXES
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from nephoclim.errors import InputError
 from nephoclim.layout.coordinates import as_times, eastwards, in_time_order, north_first
 from nephoclim.layout.lazy import arranged, loaded
-from nephoclim.layout.names import folded, listed, matching
+from nephoclim.names import folded, listed, matching
 from nephoclim.variables.scenes import AXES, PER_IMAGE, SURFACE
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)

@@ -15,9 +15,9 @@ from nephoclim.layout.axes import find_axis, standard_axes
 from nephoclim.layout.channels import standard_channels
 from nephoclim.layout.coordinates import as_times
 from nephoclim.layout.lazy import arranged, derived, in_memory, loaded, rescaled
-from nephoclim.layout.names import attribute, folded, listed, matching
 from nephoclim.layout.packing import unpacked
 from nephoclim.layout.units import LENGTH, SAME, conversion, stated_units
+from nephoclim.names import attribute, folded, listed, matching
 from nephoclim.sensors import Sensor, find_sensor
 from nephoclim.variables.codes import MISSING, Surface
 from nephoclim.variables.scenes import AXES, CHANNELS, PER_IMAGE, SURFACE

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from nephoclim.layout.names import attribute
+from nephoclim.names import attribute
 
 GRAVITY = 9.80665
 

@@ -13,8 +13,8 @@ from nephoclim.errors import InputError
 from nephoclim.layout import units
 from nephoclim.layout.axes import as_indexer, find_axis, standard_axes
 from nephoclim.layout.lazy import arranged, derived, in_memory, loaded, rescaled, sample
-from nephoclim.layout.names import listed, matching
 from nephoclim.layout.packing import unpacked
+from nephoclim.names import listed, matching
 
 
 class WeatherField(NamedTuple):

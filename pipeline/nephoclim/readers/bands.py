@@ -7,7 +7,7 @@ from importlib.resources import files
 from typing import Any
 
 from nephoclim.errors import InputError, suggestion
-from nephoclim.layout.names import folded
+from nephoclim.names import folded
 from nephoclim.sensors import find_sensor
 from nephoclim.variables.scenes import CHANNELS
 

@@ -13,11 +13,11 @@ from nephoclim.grid import Grid
 from nephoclim.layout.axes import find_axis
 from nephoclim.layout.joining import all_times, joined
 from nephoclim.layout.lazy import arranged, sample
-from nephoclim.layout.names import BAND_ATTRIBUTE, folded, listed, matching
 from nephoclim.layout.packing import unpacked
 from nephoclim.layout.scenes import CHANNEL_NAMES, as_scenes, channel_names, is_simulated, scene_part
 from nephoclim.layout.units import stated_units
 from nephoclim.layout.weather_fields import field_names
+from nephoclim.names import BAND_ATTRIBUTE, folded, listed, matching
 from nephoclim.physics.geometry import sun_direction
 from nephoclim.readers.bands import is_same_band
 from nephoclim.readers.gridded_files import chunk_stamps, open_lazily, stamp

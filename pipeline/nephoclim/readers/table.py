@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nephoclim.errors import InputError
-from nephoclim.layout.names import folded
+from nephoclim.names import folded
 from nephoclim.readers.columns import BLANKS, Column, decimal_marks
 from nephoclim.text import read_text
 

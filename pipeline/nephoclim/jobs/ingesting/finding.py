@@ -20,7 +20,7 @@ from nephoclim.archive.store import NOTES, DamageError, Store
 from nephoclim.errors import InputError
 from nephoclim.files import FileRef
 from nephoclim.grid import Grid
-from nephoclim.layout.names import folded
+from nephoclim.names import folded
 from nephoclim.readers.discovery import discover
 from nephoclim.readers.source import Failure, SceneSource
 from nephoclim.scene import Scene

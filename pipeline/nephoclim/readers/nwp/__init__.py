@@ -11,9 +11,9 @@ import xarray as xr
 from nephoclim.errors import InputError, MissingExtraError, NephoclimError
 from nephoclim.files import FileRef, Location, StorageOptions, as_locations, expand, names_of
 from nephoclim.layout.atmosphere import as_atmosphere
-from nephoclim.layout.names import listed
 from nephoclim.layout.scenes import is_simulated
 from nephoclim.layout.weather_fields import field_names, weather_fields
+from nephoclim.names import listed
 from nephoclim.readers.gridded_files import File, chunk_stamps, open_lazily, stamp
 from nephoclim.readers.netcdf import is_netcdf
 from nephoclim.readers.nwp.grib import GribReader

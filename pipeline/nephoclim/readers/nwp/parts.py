@@ -11,13 +11,13 @@ from nephoclim.errors import InputError
 from nephoclim.layout.atmosphere import check_levels, needed_fields
 from nephoclim.layout.joining import Times, all_levels, all_times, joined, placed, times_of
 from nephoclim.layout.lazy import Selection, on_demand
-from nephoclim.layout.names import listed
 from nephoclim.layout.weather_fields import (
     FIELDS,
     HUMIDITIES,
     SIGNATURE,
     check_field,
 )
+from nephoclim.names import listed
 from nephoclim.readers.gridded_files import File
 from nephoclim.times import format_time
 
