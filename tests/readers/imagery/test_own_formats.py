@@ -10,10 +10,8 @@ import tarfile
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from nephoclim.errors import InputError, NephoclimError
+from nephoclim.errors import InputError
 from nephoclim.files import expand
 from nephoclim.grid import Grid
 from nephoclim.readers.discovery import discover
@@ -33,13 +31,7 @@ from tests.support.imagery import (
     write_nom,
     write_tar,
 )
-
-AWX_GRID = Grid.from_bbox(118, -1.5, 122, 1.5, 0.07)
-COUNTS = patterned(40, 60) % 200 + 1
-NOM_NAME = "FY2E_FDI_ALL_NOM_20120704_0300.hdf"
-NOM_GRID = Grid.from_bbox(90, 13, 100, 18, 0.07)
-CERES_GRID = Grid.from_bbox(175.005, -0.995, -175.005, 0.995, 0.05)
-TIME = "201207040300"
+from tests.support.own_formats import AWX_GRID, CERES_GRID, COUNTS, NOM_GRID, NOM_NAME, TIME, ceres_counts
 
 
 def awx_pixels(image):
@@ -158,13 +150,6 @@ def test_nom_that_claims_a_huge_image_is_refused_unread(tmp_path, nom_file):
     assert "(1000000, 1000000), not 2288 × 2288" in message_of(tmp_path, NOM_GRID)
 
 
-def ceres_counts(rows=3000):
-    """Patterned within 2° of the equator, and 0 elsewhere."""
-    counts = np.zeros((3000, 3000), ">u2")
-    counts[1450:1550] = patterned(100, 3000, 1451)
-    return counts[:rows].tobytes() if rows > 0 else counts[rows:].tobytes()
-
-
 def ceres_pixel(western_edge=85):
     return np.ceil((60 - CERES_GRID.lat[:, None]) / 0.04), np.ceil((CERES_GRID.lon - western_edge) / 0.04)
 
@@ -251,61 +236,6 @@ def test_a_truncated_ceres_archive_is_named(tmp_path, ceres_archive):
     (tmp_path / ceres_archive.name).write_bytes(ceres_archive.read_bytes()[:-200])
     message = message_of(tmp_path, CERES_GRID, platform="MTSAT-2")
     assert f"{ceres_archive.name} cannot be read as a CEReS archive: it is truncated" in message
-
-
-def damages(reach):
-    changes = st.lists(st.tuples(st.integers(0, reach), st.integers(0, 255)), min_size=1, max_size=6)
-    return given(changes=changes, kept=st.sampled_from([1, 1, 1, 0.99, 0.5, 0.01]))
-
-
-def read_damaged(path, content, changes, kept, grid, **options):
-    """Whatever is read must be physical, and whatever is raised must be ours and name the file."""
-    damaged = bytearray(content)
-    for place, value in changes:
-        damaged[place % len(damaged)] = value
-    path.write_bytes(damaged[: int(kept * len(damaged))])
-    found = discover(path.parent, **options)
-    messages = [failure.message for failure in found.failures]
-    for source in found.sources:
-        try:
-            source.default_grid(0.5)
-            ir1 = source.read(grid).channels.get("ir1", np.array([]))
-        except NephoclimError as error:
-            messages.append(str(error))
-        else:
-            assert not ((ir1 < 140) | (ir1 > 420)).any()
-    assert all(str(path.parent) in message for message in messages)
-
-
-@pytest.fixture(scope="module")
-def scratch(tmp_path_factory):
-    return {kind: tmp_path_factory.mktemp(kind) for kind in ("awx", "nom", "tar", "header")}
-
-
-@damages(110)
-def test_damaged_awx_gives_only_our_own_errors(scratch, changes, kept):
-    path = write_awx(scratch["awx"] / "a.AWX", COUNTS)
-    read_damaged(path, path.read_bytes(), changes, kept, AWX_GRID)
-
-
-@damages(3000)
-def test_damaged_nom_gives_only_our_own_errors(scratch, nom_file, changes, kept):
-    read_damaged(scratch["nom"] / NOM_NAME, nom_file.read_bytes(), changes, kept, NOM_GRID)
-
-
-@damages(2100)
-def test_a_damaged_ceres_archive_gives_only_our_own_errors(scratch, changes, kept):
-    members = {f"hdr_ir1_{TIME}_001.txt": CERES_HEADER, f"IMG_DK01IR1_{TIME}.geoss": bytes(512)}
-    path = write_tar(scratch["tar"] / f"{TIME}.ir.tar", members)
-    read_damaged(path, path.read_bytes(), changes, kept, CERES_GRID, platform="MTSAT-2")
-
-
-@damages(100)
-def test_a_damaged_ceres_header_gives_only_our_own_errors(scratch, changes, kept):
-    if not (counts := scratch["header"] / f"IMG_DK01IR1_{TIME}.geoss").exists():
-        counts.write_bytes(ceres_counts())
-    path = scratch["header"] / f"hdr_ir1_{TIME}_001.txt"
-    read_damaged(path, CERES_HEADER, changes, kept, CERES_GRID, platform="MTSAT-2")
 
 
 WITHOUT_EXTRAS = """
