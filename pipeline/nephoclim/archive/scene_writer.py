@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from nephoclim.archive.axis import Axis
 from nephoclim.archive.chunks import Array
 from nephoclim.archive.hierarchy import AXIS_CHUNK, Change
-from nephoclim.archive.index import MONTHS, SEAL, Month, Slot, month_name, record_months
+from nephoclim.archive.index import MONTHS, Month, Slot, month_name, record_months
 from nephoclim.archive.renumber import renumber
 from nephoclim.archive.scenes import OBSERVATION_TIME_ATTRS, SceneArchive
 from nephoclim.archive.schema import TIME_ATTRS, Document, array_document, variable_document
-from nephoclim.archive.sealing import digest
+from nephoclim.archive.sealing import digest, write_sealed
 from nephoclim.archive.store import Store
 from nephoclim.grid import TILE_CELLS, Grid
+from nephoclim.names import BAND_ATTRIBUTE
 from nephoclim.physics import surface as earth
 from nephoclim.variables.codes import Surface
 from nephoclim.variables.scenes import CHANNELS, PER_IMAGE, SURFACE
@@ -77,6 +78,7 @@ class SceneWriter:
             _set_surface(change, whole_surface(self.layout.grid, surface))
         for name in sorted({"ir1"}.union(*(update.offered for update in updates)) - set(change.after.documents)):
             change.add_array(name, self._channel_document(name, axis.count))
+        _name_bands(change, updates)
         months = self._place(change, axis, updates)
         record_months(change, digests, months)
         self._set_longitude(change, digests, months)
@@ -103,7 +105,7 @@ class SceneWriter:
             "grid_north_west_steps": [grid.north, grid.west, grid.lat_step, grid.lon_step],
         }
         change = Change.creating(self.store, "scenes", attrs, wipe=self.wipe)
-        SEAL.write(change, MONTHS, {}, durable=True)
+        write_sealed(change, MONTHS, {}, durable=True)
         change.add_grid("", grid)
         change.set_axis("time", axis)
         for name, described in PER_IMAGE.items():
@@ -142,6 +144,14 @@ class SceneWriter:
             slots = months[newest]
             last = max(time for time, slot in slots.items() if slot.is_filled)
             change.set_attrs("", {"satellite_longitude": slots[last].details["satellite_longitude"]})
+
+
+def _name_bands(change: Change, updates: Sequence[SlotUpdate]) -> None:
+    """A band is recorded in the very change that stores its first values, so no kill can part the two."""
+    for name, stored in (item for update in updates for item in update.record.channels.items()):
+        document = change.after.documents[name]
+        if stored.band and BAND_ATTRIBUTE not in document["attributes"]:
+            change.add_array(name, document | {"attributes": document["attributes"] | {BAND_ATTRIBUTE: stored.band}})
 
 
 def put_details(change: Change, axis: Axis, slots: Month) -> None:
