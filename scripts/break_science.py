@@ -1,6 +1,7 @@
 """Break scientific lines one at a time, in a copy of the package, and check that a test fails for each."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -35,24 +36,31 @@ BREAKS = [
 ]
 
 
-def is_caught(copy: Path, tests: str) -> bool:
-    command = [sys.executable, "-m", "pytest", "-q", "-x", "--tb=no", "-p", "no:cacheprovider", f"tests/{tests}"]
-    finished = subprocess.run(command, cwd=ROOT, env=os.environ | {"PYTHONPATH": str(copy)}, capture_output=True)
-    return finished.returncode == 1
+def first_failure(copy: Path, *tests: str) -> str | None:
+    command = [sys.executable, "-m", "pytest", "-q", "-x", "--tb=no", "-rfE", "-p", "no:cacheprovider"]
+    command += [f"tests/{name}" for name in tests]
+    environment = os.environ | {"PYTHONPATH": str(copy)}
+    finished = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+    if finished.returncode > 1:
+        raise SystemExit(f"The tests did not run:\n{finished.stdout}{finished.stderr}")
+    failed = re.search(r"^(?:FAILED|ERROR) (\S+)", finished.stdout, re.MULTILINE)
+    return failed[1] if failed else None
 
 
 def main() -> int:
     missed = 0
     with tempfile.TemporaryDirectory() as scratch:
         package = shutil.copytree(ROOT / "pipeline" / "nephoclim", Path(scratch) / "nephoclim")
+        if failure := first_failure(Path(scratch), *{tests for *_, tests in BREAKS}):
+            raise SystemExit(f"{failure} fails with nothing broken.")
         for name, right, wrong, tests in BREAKS:
             source = (package / name).read_text("utf-8")
             if source.count(right) != 1:
                 raise SystemExit(f"{name} no longer has exactly one {right!r}. Bring this script up to date.")
             (package / name).write_text(source.replace(right, wrong), "utf-8")
-            caught = is_caught(Path(scratch), tests)
+            caught = first_failure(Path(scratch), tests)
             (package / name).write_text(source, "utf-8")
-            print(f"{'caught' if caught else 'MISSED'}: {name}: {wrong}", flush=True)
+            print(f"{name}: {wrong}\n    {f'caught by {caught}' if caught else 'MISSED'}", flush=True)
             missed += not caught
     return missed
 
