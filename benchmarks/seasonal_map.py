@@ -68,8 +68,9 @@ def write_archive(path: str) -> None:
 
     from nephoclim.archive.axis import Axis
     from nephoclim.archive.journal import Transaction
-    from nephoclim.archive.ledger import WHOLE_MONTH, Ledger, MonthRecord, Unit, write_sealed
+    from nephoclim.archive.ledger import WHOLE_MONTH, Ledger, MonthRecord, Unit
     from nephoclim.archive.products import Shape, prepare_archive
+    from nephoclim.archive.sealing import write_sealed
     from nephoclim.archive.store import Store
     from nephoclim.grid import Grid
     from nephoclim.physics.surface import elevation, surface_class

@@ -177,3 +177,23 @@ def test_input_with_no_band_joins_a_named_one_with_a_warning(archive, caplog, st
     (warning,) = caplog.messages
     assert "does not name the band of its ir1, which is taken to be IR2" in warning
     assert shown(archive).ir1.imager_band == "IR2"
+
+
+def test_no_band_serves_two_channels(inbox, archive):
+    arrive(inbox, 0, ("C14", "C15"))
+    with pytest.raises(nc.InputError, match="C15 would serve both ir1 and ir2"):
+        nc.ingest(inbox, archive, channels={"ir1": "C15", "ir2": "C15"})
+    nc.ingest(inbox, archive, channels={"ir1": "C15"})
+    arrive(inbox, 1, ("C14", "C15"))
+    assert nc.ingest(inbox, archive).added == 1
+    assert nc.status(archive).channels == ("ir1",)
+
+
+@pytest.mark.parametrize(("channels", "told"), [(None, None), (C13, "ir1=C13")])
+@pytest.mark.parametrize("opened", [str, lambda path: nc.open_scenes(path).compute()])
+def test_a_run_on_an_unusual_band_says_so_and_records_it(inbox, archive, tmp_path, caplog, channels, told, opened):
+    arrive(inbox, 0)
+    nc.ingest(inbox, archive, channels=channels)
+    nc.run(opened(archive), tmp_path / "products", method="published")
+    assert nc.open_products(tmp_path / "products").attrs.get("unusual_bands") == told
+    assert ("ir1=C13, but the methods' constants" in caplog.text) == bool(told)

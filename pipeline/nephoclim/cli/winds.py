@@ -125,7 +125,6 @@ def verify(
         check_path(path, (".csv",), taken)
         taken.append(path)
     found = verify_winds(winds, soundings, wind_settings=wind_settings)
-    # A file that is mostly rows of one cell would not be read back as a table.
     scores, heights = found.scores(groups), found.height_table().dropna(how="all")
     if table and heights.empty:
         raise InputError(

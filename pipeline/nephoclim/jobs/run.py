@@ -79,6 +79,11 @@ def run(
             ", ".join(changed),
             "A setting that is not given takes its default. To keep the archive's, give them with --settings.",
         )
+    if opened.unusual_bands and plan.changed_months:
+        logger.warning(
+            "The scenes have %s, but the methods' constants are for the usual bands. State that with any result.",
+            " and ".join(opened.unusual_bands),
+        )
     if dry_run:
         return replace(_Run(plan).report, dry_run=True)
     if plan.changes_nothing and not is_interrupted(store):

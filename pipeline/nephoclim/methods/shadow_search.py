@@ -167,7 +167,7 @@ def _vote(rays: _Rays, voters: Indices, settings: SearchSettings) -> int | None:
     """The sample at which more rays find a shadow's end than mottled ground could explain, if just one stands out."""
     able, votes = rays.in_view[voters].sum(axis=0), rays.ends[voters].sum(axis=0)
     others = abs(np.arange(len(votes)) - votes.argmax()) > 2 * _BLUR
-    chance = np.clip(votes[others].sum() / max(able[others].sum(), 1), _LEAST_CHANCE, 0.5)
+    chance = np.clip(votes[others].sum() / able[others].sum().clip(1), _LEAST_CHANCE, 0.5)
     significance = (votes - chance * able) / np.sqrt(_ALIKE * chance * (1 - chance) * able.clip(1))
     best = int(ndimage.correlate1d(significance, [0.25, 0.5, 0.25]).argmax())
     rival = significance[abs(np.arange(len(votes)) - best) > 2 * _BLUR].max(initial=0)

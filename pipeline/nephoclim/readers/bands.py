@@ -1,6 +1,7 @@
 """Which of an imager's bands serves each channel, read from ``data/bands.toml``."""
 
 import tomllib
+from collections import Counter
 from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
@@ -40,9 +41,8 @@ def wanted_bands(
 ) -> dict[str, str]:
     """The band for each channel, such as ``{"vis": "C02", ...}``: the user's choice, the archive's, or the usual."""
     entry = _entry(platform)
-    wanted = dict(entry["channels"])
     # What is held may be another satellite's band, or a variable's name. The ingest's plan says so.
-    wanted |= {
+    wanted = {
         name: own for name, band in (held or {}).items() for own in all_bands(platform) if is_same_band(own, band)
     }
     for channel, band in standard_choices(channels).items():
@@ -53,7 +53,19 @@ def wanted_bands(
                 f"Choose from: {', '.join(entry[kind])}."
             )
         wanted[channel] = band.upper()
-    return wanted
+    # The difference of a band from itself is zero, which several tests take for cloud.
+    for band, count in Counter(wanted.values()).items():
+        if count > 1:
+            both = " and ".join(name for name in wanted if wanted[name] == band)
+            raise InputError(f"{band} would serve both {both}. Choose a band for one channel only.")
+    bands = entry["channels"] | wanted
+    return {name: band for name, band in bands.items() if name in wanted or band not in wanted.values()}
+
+
+def unusual_bands(platform: str, held: Mapping[str, str]) -> list[str]:
+    """Such as ``["vis=C01"]``: the imager's bands that serve in place of those that the methods' constants are for."""
+    wanted, usual = wanted_bands(platform, held=held), wanted_bands(platform)
+    return [f"{name}={band}" for name, band in wanted.items() if band != usual[name]]
 
 
 def all_bands(platform: str) -> tuple[str, ...]:

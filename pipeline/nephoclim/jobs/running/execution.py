@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nephoclim.archive.journal import Transaction
-from nephoclim.archive.ledger import Ledger, MonthRecord, Stamps, Unit, entry_of, write_sealed
+from nephoclim.archive.ledger import Ledger, MonthRecord, Stamps, Unit, entry_of
 from nephoclim.archive.products import ProductsArchive
+from nephoclim.archive.sealing import write_sealed
 from nephoclim.jobs.cluster import Cluster
 from nephoclim.jobs.running.plan import MonthPlan, StaleUnit
 from nephoclim.jobs.running.report import Tally

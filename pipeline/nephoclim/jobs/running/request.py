@@ -71,6 +71,7 @@ class Request:
             "nwp_tolerance": format_duration(self.tolerance),
             "algorithm_revision": ALGORITHM_REVISION,
             "recipe": self.recipe,
+            "unusual_bands": " ".join(self.scenes.unusual_bands) or None,
             "simulated": "true" if simulated else None,
             "simulated_inputs": sorted(simulated) or None,
         }

@@ -3,7 +3,7 @@
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,8 @@ from nephoclim.errors import InputError
 from nephoclim.files import Location, StorageOptions
 from nephoclim.graphs.timeline import Timeline
 from nephoclim.grid import Grid
+from nephoclim.names import BAND_ATTRIBUTE
+from nephoclim.readers.bands import unusual_bands
 from nephoclim.times import DAY, HOUR, SECOND
 from nephoclim.variables.codes import Surface
 from nephoclim.variables.scenes import CHANNELS, SURFACE
@@ -40,6 +42,8 @@ class Scenes(ABC):
     months: list[str]
     #: Their store, if they are an archive.
     store: Store | None = None
+    #: Bands that were chosen in place of the usual ones, such as ``vis=C01``.
+    unusual_bands: Sequence[str] = ()
 
     @abstractmethod
     def fingerprints(self, month: str) -> Mapping[np.datetime64, str]:
@@ -75,7 +79,7 @@ class ArchivedScenes(Scenes):
         self.archive, self.store, self.name = archive, archive.store, archive.store.name
         self.platform, self.grid, self.axis = archive.platform, archive.grid, archive.axis
         self.simulated, self._digests = archive.simulated, archive.month_digests
-        self.months = list(self._digests)
+        self.months, self.unusual_bands = list(self._digests), unusual_bands(archive.platform, archive.bands)
         # A month and the two that its history can reach. The archive's own cache would grow with the period.
         self._recent = lru_cache(maxsize=3)(self._read)
 
@@ -112,6 +116,8 @@ class LooseScenes(Scenes):
             raise InputError(f"{name} holds no image. Check the period that was selected.")
         self.platform = self._scenes.attrs["platform"]
         self.simulated = is_simulated(self._scenes)
+        named = {key: dataset[key].attrs.get(BAND_ATTRIBUTE, "") for key in CHANNELS if key in dataset}
+        self.unusual_bands = unusual_bands(self.platform, named)
         self.grid = Grid.from_axes(self._scenes["lat"].values, self._scenes["lon"].values)
         self._slots = Timeline(self._scenes["time"].values).slots
         cadence = _cadence(self._slots)
