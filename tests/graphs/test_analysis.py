@@ -13,7 +13,7 @@ import nephoclim as nc
 from nephoclim.graphs.analysis import Analysis
 from nephoclim.graphs.recipe import evaluate
 from nephoclim.layout.lazy import on_demand
-from nephoclim.variables.codes import Quality
+from nephoclim.variables.codes import CloudType, Quality
 from tests.support.patchwork import days_and_hours, patchwork, patchwork_atmosphere
 from tests.support.plain_scenes import DAY, HOUR, column, flags, last_centre, scenes_of, time_at
 
@@ -53,6 +53,16 @@ def test_tiling_and_chunking_change_no_value(scenes, case, chunks):
     tiled = nc.analyse(scenes.chunk(chunks), air and air.chunk(time=2, lat=3), method)
     assert len(tiled.chunksizes["lat"]) > 2
     xr.testing.assert_identical(tiled.isel(time=[-3, -1]).compute(), whole.isel(time=[-3, -1]))
+
+
+@pytest.mark.parametrize(("farthest", "kind"), [(275, CloudType.CUMULUS), (295, CloudType.STRATOCUMULUS)])
+@pytest.mark.parametrize("axis", ["lat", "lon"])
+def test_a_tile_of_one_cell_sees_the_cell_six_away_that_decides_its_type(axis, farthest, kind):
+    """A third cold cell makes the fifth cirrus by test I. That leaves the first alone in its window: test N."""
+    ir1 = np.array([[285, 295, 295, 295, 285, 280, farthest]], float)
+    ir1 = ir1.T if axis == "lat" else ir1
+    scenes = scenes_of(time_at(130), ir1.shape, ir1=ir1, ir2=ir1 - 1, wv=245 + 0.3 * (ir1 - 285), ir4=ir1 + 2)
+    assert nc.analyse(scenes.chunk({axis: 1}), column(), "published").cloud_type[0, 0, 0] == kind
 
 
 def test_the_order_of_latitudes_times_and_dimensions_changes_no_value(scenes, case):

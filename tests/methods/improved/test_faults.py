@@ -115,6 +115,14 @@ def test_only_a_top_that_is_seen_to_be_colder_than_the_tropopause_overshoots_it(
     assert top(189.5, 190.0, "improved") == (189.5, 17500)
 
 
+@pytest.mark.parametrize(("sea", "switch", "cooling"), [(292.0, True, 7), (297.0, True, 12), (292.0, False, 10)])
+def test_a_sheets_height_is_reckoned_from_the_sea_that_was_seen_not_the_models(sea, switch, cooling):
+    ir1 = np.array([sea] * 10 + [285])
+    scenes = scenes_of(time_at(130) + ELEVEN_DAYS, ir1=ir1, ir2=ir1 - 1, ir4=ir1 + 2)
+    pixel = last_centre(scenes, method="improved", settings={"improved": {"skin_correction": switch}})
+    assert pixel["cloud_top_height"] == pytest.approx(cooling / 7.1 * 1000, abs=1)
+
+
 def test_low_cloud_is_judged_against_the_observed_clear_night():
     def over_sand(layers):
         case = sky(DESERT, SUMMER_NIGHT + ELEVEN_DAYS, layers, skin=293.0)
