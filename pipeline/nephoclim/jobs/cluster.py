@@ -12,6 +12,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Literal, TypeVar
 
 from nephoclim.errors import InputError, NephoclimError
+from nephoclim.jobs.forking import start_settings
 from nephoclim.jobs.memory import reusing_memory
 
 if TYPE_CHECKING:
@@ -147,7 +148,7 @@ def _start(workers: int) -> Iterator["Client"]:
 
     dashboard = sys.stderr.isatty() and find_spec("bokeh") is not None
     with (
-        dask.config.set(_SELDOM_WATCHED),
+        dask.config.set(_SELDOM_WATCHED | start_settings()),
         tempfile.TemporaryDirectory(prefix="nephoclim-", ignore_cleanup_errors=True) as scratch,
         LocalCluster(
             n_workers=workers,

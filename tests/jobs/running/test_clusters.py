@@ -1,6 +1,7 @@
 """Runs on real worker processes, all on loopback."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -123,6 +124,21 @@ def test_the_workers_of_a_killed_client_end_with_it(scene_archive, tmp_path):
     assert nc.status(tmp_path / "products").interrupted
     assert nc.run(scene_archive, tmp_path / "products", method="published").analysed > 0
     assert nc.verify(tmp_path / "products").ok
+
+
+@pytest.mark.parametrize("temporary", ["", "too long for a socket " * 6], ids=["forked", "spawned"])
+def test_the_programs_own_workers_give_what_one_process_gives(scene_archive, tmp_path, temporary):
+    environment = dict(os.environ)
+    if temporary:
+        (tmp_path / temporary).mkdir()
+        environment["TMPDIR"] = str(tmp_path / temporary)
+    words = ["run", str(scene_archive), "--method", "published", "--end", "2012-05-30", "--to"]
+    command = [sys.executable, "-m", "nephoclim", *words, tmp_path / "theirs", "--workers", "2"]
+    finished = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+    assert all(line.startswith("Analysing") for line in finished.stderr.splitlines()), finished.stderr
+    assert main([*words, str(tmp_path / "ours")]) == 0
+    assert_same_archive(tmp_path / "theirs", tmp_path / "ours")
 
 
 def test_small_work_starts_no_worker_unless_asked(scene_archive, tmp_path, monkeypatch):
