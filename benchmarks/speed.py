@@ -8,20 +8,27 @@ Every figure is of a new process, start-up included, with compiled kernels alrea
 
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import psutil
 import speed_inputs as inputs
 import xarray as xr
 
 import nephoclim as nc
 
 HERE = Path(__file__).parent
+#: A shared machine slows down by turns, so the month is run this many times and the quickest counts.
+ROUNDS = 2
 LAZY_YEAR = """
 import sys, time, dask.array as da, numpy as np, xarray as xr, nephoclim as nc
 day = nc.open_scenes(sys.argv[1]).isel(time=0, drop=True)
@@ -42,18 +49,28 @@ class Measured:
     peak_gib: float
 
 
+def peak_bytes(process: psutil.Process) -> int:
+    """So far. Only Linux keeps the peak itself."""
+    if sys.platform != "linux":
+        return process.memory_info().rss
+    found = re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{process.pid}/status").read_text())
+    return 1024 * int(found[1]) if found else 0
+
+
 def measure(label: str, *arguments: object) -> Measured:
     os.sync()
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
-    )
-    assert process.stderr is not None
-    errors = process.stderr.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    measured = Measured(time.perf_counter() - start, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20))
-    if status:
-        raise SystemExit(f"{label} failed:\n{errors.decode()}")
+    peak, start = 0, time.perf_counter()
+    with tempfile.TemporaryFile() as errors, ThreadPoolExecutor(1) as waiter:
+        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=errors)
+        ended, watched = waiter.submit(lambda: (process.wait(), time.perf_counter())), psutil.Process(process.pid)
+        while wait([ended], timeout=0.25).not_done:
+            with suppress(psutil.Error, OSError):
+                peak = max(peak, *map(peak_bytes, [watched, *watched.children(recursive=True)]))
+        status, end = ended.result()
+        if status:
+            errors.seek(0)
+            raise SystemExit(f"{label} failed:\n{errors.read().decode()}")
+    measured = Measured(end - start, peak / 2**30)
     print(f"| {label} | {measured.seconds:.1f} | {measured.peak_gib:.2f} |", flush=True)
     return measured
 
@@ -109,20 +126,26 @@ def agreement(ours: Path, plain: Path) -> float:
 
 def main(folder: Path) -> None:
     (folder / "out").mkdir(parents=True, exist_ok=True)
-    # In processes of their own, since a process starts with its parent's peak memory counted against it.
     subprocess.run([sys.executable, HERE / "speed_inputs.py", folder], check=True)
     scenes, _ = inputs.ONE_SCENE.paths(folder)
     print(f"Simulated scenes; {os.cpu_count()} cores, {platform.platform()}, Python {platform.python_version()}\n")
     print("| Run | Seconds | Largest process (GiB) |\n|---|---|---|")
 
     month, sample, out = inputs.MONTH, inputs.SAMPLE, folder / "out"
-    alone, published, improved = (
-        run(folder, month, "published", 1),
-        run(folder, month, "published"),
-        run(folder, month, "improved"),
-    )
     stored = products(folder, month, "published")
-    floor = measure("month, the floor", HERE / "speed_floor.py", month.paths(folder)[0], stored, fresh(out / "floor"))
+    rounds = [
+        (
+            run(folder, month, "published", 1),
+            run(folder, month, "published"),
+            measure("month, the floor", HERE / "speed_floor.py", month.paths(folder)[0], stored, fresh(out / "floor")),
+            run(folder, month, "improved"),
+        )
+        for _ in range(ROUNDS)
+    ]
+    alone, published, floor, improved = (
+        Measured(min(each.seconds for each in same), max(each.peak_gib for each in same))
+        for same in zip(*rounds, strict=True)
+    )
     small = run(folder, sample, "published")
     plain_command = HERE / "speed_plain.py", *sample.paths(folder), fresh(out / "plain")
     plain_start, plain = (

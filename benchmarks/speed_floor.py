@@ -3,9 +3,10 @@
     python benchmarks/speed_floor.py SCENES PRODUCTS TO
 
 How long compression takes depends on the values, so each task writes real ones: those of the middle day of its
-time of day in PRODUCTS, once for each day. It uses the same chunk I/O and the same cluster as a run.
+time of day in PRODUCTS, once for each day. Its chunk I/O, its cluster and their start are those of a run.
 """
 
+import gc
 import sys
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from nephoclim.archive.hierarchy import Hierarchy
 from nephoclim.archive.products import ProductsArchive
 from nephoclim.archive.store import Store
 from nephoclim.jobs.cluster import open_cluster
+from nephoclim.jobs.forking import fork_workers
 from nephoclim.variables.scenes import CHANNELS
 
 
@@ -52,4 +54,6 @@ def main(scenes: str, products: str, to: str) -> None:
 
 
 if __name__ == "__main__":
+    fork_workers(["nephoclim.archive.products"], soon=True)
     main(*sys.argv[1:])
+    gc.freeze()
