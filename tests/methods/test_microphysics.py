@@ -5,7 +5,7 @@ import pytest
 
 from nephoclim.errors import InputError
 from nephoclim.methods.inputs import Channels, CloudTop
-from nephoclim.methods.microphysics import VARIABLES, improved_radius
+from nephoclim.methods.microphysics import improved_radius
 from nephoclim.physics.planck import brightness_temperature, per_wavenumber, radiance
 from nephoclim.physics.scattering import cloud_emission, cloud_reflectances
 from nephoclim.sensors import find_sensor
@@ -16,6 +16,7 @@ from tests.support.droplets import angles, cosines, fields, flags
 
 GOES = find_sensor("GOES-16")
 VIEW = (40, 35, 75)
+VARIABLES = {"reflectance_37", "effective_radius"} | (CLOUDS["improved"].keys() - CLOUDS["published"].keys())
 
 
 def seen(thickness=12.0, radius=11.0, *, view=VIEW, top=280.0, ground=290.0, albedo=(0.06, 0.03), gain=(1, 1)):
@@ -47,7 +48,7 @@ def value(result, name="effective_radius"):
 
 
 def test_it_gives_every_variable_that_improved_adds():
-    assert set(CLOUDS["improved"]) - set(CLOUDS["published"]) < set(VARIABLES) < set(CLOUDS["improved"])
+    assert retrieve(**seen()).values.keys() == VARIABLES
 
 
 def test_thickness_and_radius_come_back_over_the_whole_range():

@@ -41,9 +41,9 @@ def _keep_extremes(warmest: Field, darkest: Field, days: Codes, ir1: Field, vis:
             days[cell] += not np.isnan(ir1[cell])
 
 
-def cache_sized_rows(shape: tuple[int, int]) -> list[slice]:
+def cache_sized_rows(shape: tuple[int, int], bytes_a_cell: int) -> list[slice]:
     """Blocks of rows small enough for a running composite to stay in the processor's cache."""
-    step = max(1, 24_000 // shape[1])
+    step = max(1, 400_000 // bytes_a_cell // shape[1])
     return [slice(row, row + step) for row in range(0, shape[0], step)]
 
 
@@ -52,7 +52,7 @@ def ten_day_composite(shape: tuple[int, int], days: Sequence[tuple[Field, Field]
     warmest, its_vis = np.full(shape, np.nan, np.float32), np.full(shape, np.nan, np.float32)
     count = np.zeros(shape, np.uint8)
     keep = _keep_warmest if vis_from == "warmest" else _keep_extremes
-    for rows in cache_sized_rows(shape):
+    for rows in cache_sized_rows(shape, 9):
         so_far = warmest[rows], its_vis[rows], count[rows]
         for ir1, vis in days:
             keep(*so_far, ir1[rows], vis[rows])

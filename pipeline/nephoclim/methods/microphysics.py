@@ -25,14 +25,6 @@ from nephoclim.sensors import PlanckBand, Sensor
 from nephoclim.settings.radius import MicrophysicsSettings
 from nephoclim.variables.codes import CloudType, Quality, Surface
 
-VARIABLES = (
-    "reflectance_37",
-    "effective_radius",
-    "effective_radius_uncertainty",
-    "optical_thickness",
-    "liquid_water_path",
-    "droplet_number",
-)
 #: Pixels retrieved at a time, so that their many small arrays stay in the processor's cache.
 _BATCH = 16384
 
@@ -153,8 +145,8 @@ def improved_radius(
     settings: MicrophysicsSettings,
     clear_ir1: Field | None = None,
 ) -> Retrieval:
-    """The ``VARIABLES`` of thick water cloud. The clear-sky ``vis`` and ``ir1`` are NaN where they are not known."""
-    result = Retrieval.empty(VARIABLES, channels.ir1.shape)
+    """The microphysics of thick water cloud. The clear-sky ``vis`` and ``ir1`` are NaN where they are not known."""
+    result = Retrieval.empty(channels.ir1.shape)
     usable = usable_geometry(channels.ir1, angles, result.quality, settings)
     cloudy = cloudy & usable
     if sensor.ir4 is None:

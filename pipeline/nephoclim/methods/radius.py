@@ -1,7 +1,7 @@
 """Thick water cloud and its droplet radius, as Endo et al. published them."""
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -28,8 +28,9 @@ class Retrieval(NamedTuple):
     quality: Bits
 
     @classmethod
-    def empty(cls, names: Iterable[str], shape: tuple[int, ...]) -> "Retrieval":
-        values = {name: np.full(shape, np.nan, np.float32) for name in names}
+    def empty(cls, shape: tuple[int, ...]) -> "Retrieval":
+        """A variable comes into being when it is first touched, which all through the night none is."""
+        values: dict[str, Field] = defaultdict(lambda: np.full(shape, np.nan, np.float32))
         return cls(values, np.zeros(shape, np.uint32), np.zeros(shape, np.uint32))
 
     def store(self, pixels: Pixels, **values: NDArray[Any]) -> None:
@@ -102,7 +103,7 @@ def published_radius(
     settings: RadiusSettings,
 ) -> Retrieval:
     """``reflectance_37`` and ``effective_radius`` of thick water cloud. ``planck`` overrides the sensor's constants."""
-    result = Retrieval.empty(("reflectance_37", "effective_radius"), channels.ir1.shape)
+    result = Retrieval.empty(channels.ir1.shape)
     usable = usable_geometry(channels.ir1, angles, result.quality, settings)
     if not usable.any():
         return result

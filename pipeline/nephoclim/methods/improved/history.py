@@ -144,9 +144,9 @@ def _keep_top_two(first: Shorts, second: Shorts, count: Shorts, values: Shorts) 
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):
             cell = row, column
-            value, best = values[cell], first[cell]
-            first[cell], second[cell] = max(best, value), max(second[cell], min(best, value))
-            count[cell] += value != SHORT_FILL
+            value, best, next_best, days = values[cell], first[cell], second[cell], count[cell]
+            first[cell], second[cell] = max(best, value), max(next_best, min(best, value))
+            count[cell] = days + (value != SHORT_FILL)
 
 
 @kernel
@@ -161,7 +161,7 @@ def _follow_cover(days: Codes, snow_days: Codes, cover: Codes) -> None:
 
 def _top_two(shape: tuple[int, int], days: Sequence[Shorts]) -> TopTwo:
     top = TopTwo(np.full(shape, SHORT_FILL, np.int16), np.full(shape, SHORT_FILL, np.int16), np.zeros(shape, np.int16))
-    for rows in cache_sized_rows(shape):
+    for rows in cache_sized_rows(shape, 6):
         so_far = top.first[rows], top.second[rows], top.days[rows]
         for values in days:
             _keep_top_two(*so_far, values[rows])

@@ -110,7 +110,8 @@ def _detect(
 
 def _classify(tests: Bits, image: Image, background: Background, settings: Settings) -> dict[str, Codes]:
     switches, levels = settings.improved, published.levels_of(image.air, background, settings)
-    levels = levels._replace(middle=tops.middle_level(levels.middle, background, switches))
+    if switches.inversion_height:
+        tops.lower_middle_level(levels.middle, background, switches.limits())
     published.apply_upper_tests(tests, image.channels, levels, settings, switches.cirrus_contrast)
     if switches.deep_cumulonimbus:
         tops.keep_deep_cumulonimbus(tests, image.channels.ir1, background.surface_ir1, switches.limits())
@@ -138,21 +139,21 @@ def _microphysics(
 ) -> Retrieval:
     profile, angles, limits = image.air.profile, image.angles, settings.microphysics
     cloudy = (types != CloudType.CLEAR.value) & (types != MISSING)
-    # A split window too faint to make the type high is still reason enough to trust no radius.
-    types = np.where(tests & Fired.SPLIT_WINDOW_CIRRUS.value, np.uint8(CloudType.HIGH), types)
-    wanted = angles.cos_sun >= cosine(limits.highest_solar_zenith)
-    if limits.keep_out_ice and wanted.any():
-        wanted &= ~is_ice_top(types, top.temperature, limits)
-    vapour = np.where(wanted, top.height, np.float32(np.nan))
+    wanted, vapour = angles.cos_sun >= cosine(limits.highest_solar_zenith), np.full_like(top.height, np.nan)
     if wanted.any():
-        vapour = at_height(profile.vapour, profile.height, image.air.placement, vapour)
+        # A split window too faint to make the type high is still reason enough to trust no radius.
+        types = np.where(tests & Fired.SPLIT_WINDOW_CIRRUS.value != 0, np.uint8(CloudType.HIGH), types)
+        if limits.keep_out_ice:
+            wanted &= ~is_ice_top(types, top.temperature, limits)
+        vapour = at_height(profile.vapour, profile.height, image.air.placement, np.where(wanted, top.height, vapour))
+        np.maximum(vapour, 0, out=vapour)
     return improved_radius(
         image.channels,
         image.angles,
         cloudy,
         types,
         top,
-        np.maximum(vapour, 0, out=vapour),
+        vapour,
         clear_vis,
         image.terrain.surface_class,
         image.sensor,

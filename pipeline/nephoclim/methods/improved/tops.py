@@ -15,12 +15,15 @@ from nephoclim.settings.improved import ImprovedSettings
 from nephoclim.variables.codes import CloudType, Fired, Quality, Surface
 
 
-def middle_level(published: Field, background: Background, settings: ImprovedSettings) -> Field:
+@kernel
+def lower_middle_level(middle: Field, background: Background, limits: ImprovedSettings) -> None:
     """Above an inversion 600 hPa can be as warm as the stratocumulus under it, which is low cloud all the same."""
-    if not settings.inversion_height:
-        return published
-    boundary_layer = np.minimum(published, background.surface_ir1 - F32(settings.boundary_layer_depth))
-    return np.where(background.surface_class == Surface.SEA.value, boundary_layer, published)
+    surface_class, surface_ir1 = background.surface_class, background.surface_ir1
+    for row in range(middle.shape[0]):
+        for column in range(middle.shape[1]):
+            cell = row, column
+            depth = limits.boundary_layer_depth if surface_class[cell] == Surface.SEA.value else F32(-np.inf)
+            middle[cell] = min(middle[cell], surface_ir1[cell] - depth)
 
 
 @kernel
