@@ -34,13 +34,7 @@ def absorber_paths(pressure: Any, vapour: Any, air_mass: Any) -> tuple[Any, Any]
     Absorption grows more slowly than the air mass because the centres of lines are already black, and faster than
     the pressure because collisions broaden them.
     """
-    return _power(air_mass, 0.6) * _power(pressure / SEA_LEVEL_HPA, 1.45), _power(air_mass * vapour, 0.85)
-
-
-def _power(base: Any, exponent: float) -> Any:
-    """NumPy vectorises these two on every processor, and its own power on few."""
-    with np.errstate(divide="ignore"):
-        return np.exp(exponent * np.log(base))
+    return air_mass**0.6 * (pressure / SEA_LEVEL_HPA) ** 1.45, (air_mass * vapour) ** 0.85
 
 
 @cache
@@ -50,7 +44,7 @@ def _band_coefficients(band: SolarBand) -> tuple[float, float]:
     wavelengths, sun = sunlit_band(band.limits_um)
     wet = float(sun @ _WET[np.searchsorted(BIN_EDGES, wavelengths) - 1])
     mixed, moist = absorber_paths(*_TOP_AT_5_KM, air_mass=2)
-    return float((-2 * math.log(band.transmittance) - wet * moist) / mixed), wet
+    return (-2 * math.log(band.transmittance) - wet * moist) / mixed, wet
 
 
 def ir4_transmittance(band: SolarBand, pressure: Any, vapour: Any, cos_sun: Any, cos_view: Any) -> Transmittance:

@@ -24,11 +24,11 @@ def skin_error(warmth: TopTwo, limits: ImprovedSettings) -> Field:
     for row in range(first.shape[0]):
         for column in range(first.shape[1]):
             cell = row, column
-            steps = second[cell] if count[cell] >= limits.trusted_days else first[cell]
-            seen = F32(steps) / KELVIN_STEPS
-            # A cold day or two may have been cloud that no channel showed.
-            trust = min(ONE, F32(count[cell]) / F32(limits.trusted_days))
-            error[cell] = max(seen, trust * seen) if count[cell] > 0 else ZERO
+            warmest, runner_up, days = F32(first[cell]), F32(second[cell]), F32(count[cell])
+            seen = (warmest + (runner_up - warmest) * F32(days >= F32(limits.trusted_days))) / KELVIN_STEPS
+            # A cold day or two may have been cloud that no channel showed. With no day at all, this gives zero.
+            trust = min(ONE, days / F32(limits.trusted_days))
+            error[cell] = max(seen, trust * seen)
     return error
 
 

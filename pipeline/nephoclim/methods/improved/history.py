@@ -38,8 +38,8 @@ class Sighting(NamedTuple):
 
     #: ``ir1`` − ``T_sfc``
     warmth: Shorts
-    #: The albedo, negated.
-    darkness: Shorts
+    #: The albedo, negated. None if no pixel has one, as at night.
+    darkness: Shorts | None
     #: ``ir4`` − ``ir1``
     difference: Shorts
     cover: Codes
@@ -127,7 +127,7 @@ def sighting_of(image: Image, signals: Signals, settings: Settings) -> Sighting:
     coldest = settings.improved.skin_error_sea, settings.improved.skin_error_land
     if image.air.is_reference:
         coldest = settings.atmosphere.anchor_cold_sea, settings.atmosphere.anchor_cold_land
-    evidence = _sight(
+    warmth, darkness, difference, cover = _sight(
         image.channels,
         image.angles,
         image.terrain.surface_class,
@@ -136,17 +136,20 @@ def sighting_of(image: Image, signals: Signals, settings: Settings) -> Sighting:
         settings.detection.limits(),
         settings.improved.limits(),
     )
-    return Sighting(*evidence, image.air.is_reference)
+    return Sighting(
+        warmth, darkness if darkness.max() > SHORT_FILL else None, difference, cover, image.air.is_reference
+    )
 
 
 @kernel
-def _keep_top_two(first: Shorts, second: Shorts, count: Shorts, values: Shorts) -> None:
-    for row in range(values.shape[0]):
-        for column in range(values.shape[1]):
+def _keep_top_two(first: Shorts, second: Shorts, count: Shorts, one_day: Shorts, another: Shorts) -> None:
+    for row in range(first.shape[0]):
+        for column in range(first.shape[1]):
             cell = row, column
-            value, best, next_best, days = values[cell], first[cell], second[cell], count[cell]
-            first[cell], second[cell] = max(best, value), max(next_best, min(best, value))
-            count[cell] = days + (value != SHORT_FILL)
+            best, next_best, days = first[cell], second[cell], count[cell]
+            greater, lesser = max(one_day[cell], another[cell]), min(one_day[cell], another[cell])
+            first[cell], second[cell] = max(best, greater), max(max(next_best, lesser), min(best, greater))
+            count[cell] = days + (greater != SHORT_FILL) + (lesser != SHORT_FILL)
 
 
 @kernel
@@ -159,12 +162,15 @@ def _follow_cover(days: Codes, snow_days: Codes, cover: Codes) -> None:
             snow_days[cell] = (snow_days[cell] + (seen == SNOW)) * (seen != BARE)
 
 
-def _top_two(shape: tuple[int, int], days: Sequence[Shorts]) -> TopTwo:
-    top = TopTwo(np.full(shape, SHORT_FILL, np.int16), np.full(shape, SHORT_FILL, np.int16), np.zeros(shape, np.int16))
+def _top_two(shape: tuple[int, int], days: Sequence[Shorts | None]) -> TopTwo:
+    """Two days at a time, since the cost is in moving the running values."""
+    top, seen = TopTwo(*(np.empty(shape, np.int16) for _ in range(3))), [day for day in days if day is not None]
+    if len(seen) % 2:
+        seen.append(np.full(shape, SHORT_FILL, np.int16))
     for rows in cache_sized_rows(shape, 6):
-        so_far = top.first[rows], top.second[rows], top.days[rows]
-        for values in days:
-            _keep_top_two(*so_far, values[rows])
+        top.first[rows], top.second[rows], top.days[rows] = SHORT_FILL, SHORT_FILL, 0
+        for one_day, another in zip(seen[::2], seen[1::2], strict=True):
+            _keep_top_two(top.first[rows], top.second[rows], top.days[rows], one_day[rows], another[rows])
     return top
 
 
