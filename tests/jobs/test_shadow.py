@@ -67,7 +67,7 @@ def test_simulated_towers_of_2_to_14_km_are_found_within_the_stated_uncertainty(
         found = nc.find_shadows(scenes, AIR, shadow_settings=EXACT_TIME)
         print(
             f"sun {stage.solar_zenith:.0f}°, {top} m:",
-            found[["height", "uncertainty", "satellite_zenith"]].to_array().values.T,
+            found[["height", "uncertainty", "satellite_zenith"]].to_dataarray().values.T,
         )
         assert found.sizes["shadow"] == 1
         assert abs(found.height - top) < found.uncertainty < 1300

@@ -200,7 +200,7 @@ def test_low_cloud_gets_its_own_top_and_never_a_table_height(height):
     assert found.pressure.median() == pytest.approx(cold_side_of(650), abs=5)
     assert (found.height_method == HeightMethod.CLOUD_TOP).all()
     assert flagged(found, WindFlag.OTHER_HEIGHT_METHOD).all()
-    assert found[["pressure_wht80", "pressure_wht90", "pressure_cht"]].to_array().isnull().all()
+    assert found[["pressure_wht80", "pressure_wht90", "pressure_cht"]].to_dataarray().isnull().all()
 
 
 @pytest.mark.parametrize(("height", "expected"), [("wht80", 200), ("CHT", 320), ("top", cold_side_of(320))])

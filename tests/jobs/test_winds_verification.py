@@ -5,8 +5,8 @@ import xarray as xr
 from pyproj import Geod
 
 import nephoclim as nc
-from nephoclim.grid import KM_PER_DEGREE, Grid
-from nephoclim.simulation.noise import _fractal, generator
+from nephoclim.grid import Grid
+from nephoclim.simulation.noise import texture
 from nephoclim.simulation.sky import observe, simulate_atmosphere
 from nephoclim.simulation.truth import Layer
 from tests.support.winds import LEVELS, MINUTE, START, igra_text, wyoming_csv, wyoming_text
@@ -37,8 +37,7 @@ def test_a_simulated_sheared_wind_is_tracked_within_2_m_s_and_verification_finds
         return (1000 - pressure) / 20 - 14 + 1j * (pressure - 500) / 50
 
     def layer(pressure, west, east):
-        texture = _fractal(generator(pressure, "texture"), grid.shape, 60 / KM_PER_DEGREE / grid.lat_step, 3.3)
-        cloud = (1 + texture).clip(0) ** 2 * 3 * ((grid.lon > west) & (grid.lon < east))
+        cloud = (1 + texture(grid, 60, pressure)).clip(0) ** 2 * 3 * ((grid.lon > west) & (grid.lon < east))
         wind, ice = wind_at(pressure), pressure < 400
         return Layer(column.sel(level=pressure).item(), cloud, 30 if ice else 10, ice, (wind.real, wind.imag))
 

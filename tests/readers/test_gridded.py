@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 import zarr
+from zarr.storage import LocalStore
 
 import nephoclim as nc
 from nephoclim.errors import InputError, NephoclimError
@@ -20,8 +21,8 @@ CLEAN = clean_scenes()
 WRITERS = {
     "netcdf4": lambda scenes, path: scenes.to_netcdf(path),
     "classic": lambda scenes, path: scenes.to_netcdf(path, format="NETCDF3_64BIT"),
-    "zarr2": lambda scenes, path: scenes.to_zarr(path, zarr_format=2),
-    "zarr3": lambda scenes, path: scenes.to_zarr(path, zarr_format=3, consolidated=False),
+    "zarr2": lambda scenes, path: scenes.to_zarr(LocalStore(path), zarr_format=2),
+    "zarr3": lambda scenes, path: scenes.to_zarr(LocalStore(path), zarr_format=3, consolidated=False),
 }
 
 
@@ -144,7 +145,7 @@ def test_the_sea_is_not_lost_to_zarr_2s_default_fill(tmp_path):
 @pytest.mark.parametrize("zarr_format", [2, 3])
 def test_rewriting_one_chunk_of_a_zarr_store_changes_that_signature_alone(tmp_path, zarr_format):
     path = tmp_path / "s.zarr"
-    CLEAN.isel(time=[3, 2, 1, 0]).chunk(time=1).to_zarr(path, zarr_format=zarr_format, consolidated=False)
+    CLEAN.isel(time=[3, 2, 1, 0]).chunk(time=1).to_zarr(LocalStore(path), zarr_format=zarr_format, consolidated=False)
     before = sources(path)
     zarr.open_array(path / "wv")[0] = 240
     pairs = list(zip(before, sources(path), strict=True))

@@ -77,5 +77,6 @@ def _months(climatology: xr.Dataset) -> str | None:
     first, last = (np.datetime64(climatology.attrs[key], "M") for key in ("first_month", "last_month"))
     if "time" in climatology.coords:
         starts = np.atleast_1d(climatology["time"].values).astype("M8[M]")
-        first, last = max(first, starts.min()), min(last, starts.max() + 2 * (climatology.attrs["by"] == "season"))
+        rest = np.timedelta64(2 if climatology.attrs["by"] == "season" else 0, "M")
+        first, last = max(first, starts.min()), min(last, starts.max() + rest)
     return " to ".join(dict.fromkeys(format_period(month, "month") for month in (first, last)))

@@ -130,7 +130,11 @@ def _opened(file: File, without: tuple[Hashable, ...] = (), check: bool = False)
 def _open_zarr(file: FileRef) -> xr.Dataset:
     # Consolidated metadata may be stale, but without it a remote store of many variables takes minutes to open.
     if file.is_local:
-        return xr.open_dataset(Path(file.url), engine="zarr", consolidated=False, **_OPTIONS)
+        from zarr.storage import LocalStore
+
+        # Given a bare path, newer versions of zarr take a "#" in it for a URL's fragment, and open another folder.
+        store: Any = LocalStore(file.url, read_only=True)
+        return xr.open_dataset(store, engine="zarr", consolidated=False, **_OPTIONS)
     options: dict[str, Any] = _OPTIONS | {"engine": "zarr", "storage_options": dict(file.storage_options or {}) or None}
     try:
         return xr.open_dataset(file.url, consolidated=True, **options)

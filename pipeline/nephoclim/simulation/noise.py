@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from nephoclim.grid import KM_PER_DEGREE
+from nephoclim.grid import KM_PER_DEGREE, Grid
 from nephoclim.simulation.truth import Field
 
 _TILE = 512
@@ -51,6 +51,11 @@ def _fractal(
     squared = (along * stretch) ** 2 + across**2
     amplitude = np.sqrt(squared) * (1 + squared) ** (-slope / 4 - 0.5)
     return _standard(fft.irfft2(fft.rfft2(random.standard_normal(shape)) * amplitude, shape))
+
+
+def texture(grid: Grid, scale_km: float, seed: int = 0) -> Field:
+    """A still fractal field with a mean of 0 and a standard deviation of 1, which wraps at the grid's edges."""
+    return _fractal(generator(seed, "texture"), grid.shape, scale_km / KM_PER_DEGREE / grid.lat_step, 3.3)
 
 
 @dataclass(frozen=True)

@@ -137,7 +137,7 @@ def _by_path(table: dict[str, Any], prefix: str = "") -> dict[str, str]:
 
 def bounds(month: str) -> Period:
     first = np.datetime64(month, "M")
-    return first.astype("M8[s]"), (first + 1).astype("M8[s]") - SECOND
+    return first.astype("M8[s]"), (first + np.timedelta64(1, "M")).astype("M8[s]") - SECOND
 
 
 def _slots(axis: Axis, cadence: np.timedelta64) -> str:
