@@ -126,7 +126,8 @@ def _observation_times(plan: MonthPlan, images: list[int]) -> NDArray[np.int64]:
 
     analysis = plan.analysis
     own = analysis.times[images]
-    times = np.where(own == np.array([plan.slots[image] for image in images]), np.datetime64("NaT"), own)[:, None]
+    on_slot = own == np.array([plan.slots[image] for image in images])
+    times = np.where(on_slot, np.datetime64("NaT", "s"), own)[:, None]
     if "observation_time" in analysis.scenes:
         given = loaded(analysis.scenes.variables["observation_time"][images]).astype("M8[s]").reshape(len(images), -1)
         times = np.where(np.isnat(given), times, given)
