@@ -64,6 +64,11 @@ def format_time(time: np.datetime64) -> str:
     return f"{np.datetime_as_string(time, unit='m').replace('T', ' ')} UTC"
 
 
+def format_span(first: np.datetime64, last: np.datetime64) -> str:
+    """Both times, or one if they read the same."""
+    return " to ".join(dict.fromkeys(map(format_time, (first, last))))
+
+
 def parse_time(value: TimeLike) -> np.datetime64:
     """The first second of what was typed: ``2012-06`` starts on the 1st at 00:00."""
     return _parse(value)[0]
@@ -114,6 +119,10 @@ def _utc_offset(zone: str) -> np.timedelta64:
             raise InputError(f"{zone!r} is not a time zone. Write it as Z or +09:00.")
         return int(f"{match[1]}1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60) * SECOND
     return (9 if zone.upper() == "JST" else 0) * HOUR
+
+
+def seconds_of(time: np.datetime64) -> int:
+    return int(time.astype("M8[s]").astype(np.int64))
 
 
 def month_of(times: NDArray[np.datetime64]) -> NDArray[np.datetime64]:

@@ -22,7 +22,7 @@ from nephoclim.physics.illumination import View, satellite_view, sun_cosines
 from nephoclim.sensors import find_sensor
 from nephoclim.settings import SettingsLike
 from nephoclim.settings.published import DetectionSettings
-from nephoclim.times import DurationLike, format_duration, format_time, parse_duration
+from nephoclim.times import DurationLike, format_duration, format_span, format_time, parse_duration
 from nephoclim.variables.codes import Surface
 from nephoclim.variables.scenes import PER_IMAGE
 
@@ -56,8 +56,8 @@ class Surroundings(Imagery):
         ]
         if not any(self.nwp):
             raise InputError(
-                f"The NWP ({_period(available)}) is not within {format_duration(tolerance)} of any scene "
-                f"({_period(self.times)}).\nGive NWP for those dates, or a wider tolerance."
+                f"The NWP ({format_span(*available[[0, -1]])}) is not within {format_duration(tolerance)} of "
+                f"any scene ({format_span(*self.times[[0, -1]])}).\nGive NWP for those dates, or a wider tolerance."
             )
 
     def _surface(self, name: str, tile: Tile) -> Task | None:
@@ -144,10 +144,6 @@ class Surroundings(Imagery):
             ]
         placement = self.nodes(tile, not times).placement
         return Task(None, air_over, self.ref(self._terrain, tile), profiles[0], placement, not times)
-
-
-def _period(times: NDArray[np.datetime64]) -> str:
-    return " to ".join(dict.fromkeys(map(format_time, times[[0, -1]])))
 
 
 def _completed(given: Field | None, supply: Any, lat: NDArray[np.float64], lon: NDArray[np.float64]) -> Field:

@@ -24,7 +24,7 @@ from nephoclim.jobs.templates import filled_in, is_template
 from nephoclim.jobs.workflow import Sources, read_workflow
 from nephoclim.readers.source import Failure
 from nephoclim.settings import as_method, as_settings
-from nephoclim.times import HOUR, SECOND, TimeLike, format_time, parse_duration, parse_period
+from nephoclim.times import HOUR, SECOND, TimeLike, format_span, format_time, parse_duration, parse_period
 
 if TYPE_CHECKING:
     from nephoclim.jobs.running.nwp import OpenedFiles
@@ -156,7 +156,7 @@ class _Refresh:
         """Imagery may be late for a schedule, but a period that is over and has none is a mistake."""
         message = "No imagery was found. If some was due, check the sources and the period."
         if self.outside:
-            times = " to ".join(dict.fromkeys(map(format_time, (min(self.outside), max(self.outside)))))
+            times = format_span(min(self.outside), max(self.outside))
             message = f"No imagery was found in the period: the sources hold {times}. Widen it, or give --start."
         is_over = self.workflow.period.end is not None and self.end is not None and self.end < self.now
         if is_over and not (archive and archive.filled(*self.limits)):

@@ -31,10 +31,6 @@ def white_noise(random: np.random.Generator, size: int) -> Field:
     return _normal_deviates()[first : first + size]
 
 
-def seconds_of(time: np.datetime64) -> int:
-    return int(time.astype("M8[s]").astype(np.int64))
-
-
 def _standard(field: NDArray[np.floating]) -> Field:
     return ((field - field.mean()) / (field.std() or 1)).astype(np.float32)
 

@@ -19,11 +19,11 @@ from nephoclim.sensors import Sensor, find_sensor, platforms
 from nephoclim.simulation.air import Air
 from nephoclim.simulation.imager import Imager
 from nephoclim.simulation.motion import carried, displaced, sunshine_on_ground
-from nephoclim.simulation.noise import generator, seconds_of
+from nephoclim.simulation.noise import generator
 from nephoclim.simulation.place import Place, place_of, real_place
 from nephoclim.simulation.truth import TRUTH, Field, Ground, Layer, seen_from_above
 from nephoclim.simulation.weather import weather
-from nephoclim.times import HOUR, SECOND, DurationLike, TimeLike, parse_duration, parse_period
+from nephoclim.times import HOUR, SECOND, DurationLike, TimeLike, parse_duration, parse_period, seconds_of
 from nephoclim.variables.definition import Variable
 from nephoclim.variables.scenes import AXES, CHANNELS, PER_IMAGE, SURFACE
 

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from nephoclim.simulation.noise import Pattern, seconds_of
+from nephoclim.simulation.noise import Pattern
 from nephoclim.simulation.place import Place
 from nephoclim.simulation.truth import Field, Layer
+from nephoclim.times import seconds_of
 from nephoclim.variables.codes import CloudType
 
 #: Eastward and northward drift in m/s at the equator. The eastward part falls with the cosine of the latitude.

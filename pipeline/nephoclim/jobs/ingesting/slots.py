@@ -8,6 +8,7 @@ import numpy as np
 from nephoclim.archive.index import Slot
 from nephoclim.archive.sealing import digest
 from nephoclim.readers.source import SceneSource
+from nephoclim.times import seconds_of
 
 #: The mark of a source with no signature. It never counts as a match, so such a source is always read.
 UNSIGNED = "unsigned"
@@ -52,10 +53,6 @@ def wanted_channels(slot: np.datetime64, record: Slot, source: SceneSource, sett
 def mark_of(source: SceneSource, channel: str) -> str:
     signature = source.signatures[channel]
     return digest([channel, seconds_of(source.time), signature]) if signature else UNSIGNED
-
-
-def seconds_of(time: np.datetime64) -> int:
-    return int(time.astype("M8[s]").astype(np.int64))
 
 
 def _distance(time: int, slot: np.datetime64) -> tuple[int, bool]:

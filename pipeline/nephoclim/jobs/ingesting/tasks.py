@@ -17,9 +17,10 @@ from nephoclim.archive.store import Store
 from nephoclim.errors import InputError, NephoclimError
 from nephoclim.files import cause, redact
 from nephoclim.grid import TILE_CELLS, Grid
-from nephoclim.jobs.ingesting.slots import UNSIGNED, SlotWork, mark_of, seconds_of, wanted_channels
+from nephoclim.jobs.ingesting.slots import UNSIGNED, SlotWork, mark_of, wanted_channels
 from nephoclim.readers.source import LEADING_ORDER, Failure, OutsideBoxError, SceneSource
 from nephoclim.scene import Scene
+from nephoclim.times import seconds_of
 from nephoclim.variables.scenes import CHANNELS
 
 _PLANCK = ("ir4_wavenumber", "ir4_planck_offset", "ir4_planck_slope")

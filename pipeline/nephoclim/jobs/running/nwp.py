@@ -15,7 +15,7 @@ from nephoclim.errors import InputError, NephoclimError
 from nephoclim.files import Location, StorageOptions
 from nephoclim.graphs.nwp_times import nwp_times
 from nephoclim.jobs.running.scenes import Scenes
-from nephoclim.times import format_duration, format_time
+from nephoclim.times import format_duration, format_span
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -173,15 +173,11 @@ def _slots_by_month(scenes: Scenes, period: Period) -> Iterator[list[np.datetime
 def _check_some_match(given: GivenNwp, scenes: Scenes, tolerance: np.timedelta64) -> None:
     reach = given.times[0] - tolerance, given.times[-1] + tolerance
     if not any(_serving(slots, given.times, tolerance) for slots in _slots_by_month(scenes, reach)):
-        nwp, images = _span(given.times[0], given.times[-1]), _span(scenes.axis.first, scenes.axis.last)
+        nwp, images = format_span(given.times[0], given.times[-1]), format_span(scenes.axis.first, scenes.axis.last)
         raise InputError(
             f"{given.name} ({nwp}) is not within {format_duration(tolerance)} of any scene ({images}).\n"
             "Give NWP for those dates, or a wider --nwp-tolerance."
         )
-
-
-def _span(first: np.datetime64, last: np.datetime64) -> str:
-    return " to ".join(dict.fromkeys(map(format_time, (first, last))))
 
 
 def _superseded(name: str, copy: Copy, given: GivenNwp, scenes: Scenes, tolerance: np.timedelta64) -> bool:

@@ -25,6 +25,7 @@ def skin_error(warmth: TopTwo, limits: ImprovedSettings) -> Field:
         for column in range(first.shape[1]):
             cell = row, column
             warmest, runner_up, days = F32(first[cell]), F32(second[cell]), F32(count[cell])
+            # Arithmetic, since with a condition here the loop is not vectorised.
             seen = (warmest + (runner_up - warmest) * F32(days >= F32(limits.trusted_days))) / KELVIN_STEPS
             # A cold day or two may have been cloud that no channel showed. With no day at all, this gives zero.
             trust = min(ONE, days / F32(limits.trusted_days))
